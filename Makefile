@@ -1,6 +1,6 @@
 PYTHON ?= python3
 DEV := .venv/dev/bin
-export MATPLOTLIBRC := $(CURDIR)/nbs/matplotlibrc
+
 
 .PHONY: demo test fresh-export lint notebooks docs export outputs lab bench experiments long-run
 .SECONDARY:
@@ -30,6 +30,7 @@ notebooks: .venv/dev/ready
 docs: .venv/dev/ready
 	$(DEV)/smalldocs render .
 	$(DEV)/smalldocs check .
+	$(DEV)/python nbs/typeset.py _site
 	echo '<!doctype html><meta http-equiv="refresh" content="0; url=nbs/index.html">' > _site/index.html
 
 export: .venv/dev/ready
@@ -44,10 +45,10 @@ lab: .venv/lab/ready
 	.venv/lab/bin/jupyter lab nbs/index.ipynb
 
 bench: .venv/bench/ready
-	cd nbs && ../.venv/bench/bin/python -m conflasso._benchmark $(ONLY)
+	cd nbs/studies && ../../.venv/bench/bin/python -m conflasso._studies.benchmark $(ONLY)
 
 experiments: .venv/experiments/ready
-	cd nbs && ../.venv/experiments/bin/python -m conflasso._experiments $(ONLY)
+	cd nbs/studies && ../../.venv/experiments/bin/python -m conflasso._studies.experiments $(ONLY)
 
 long-run: .venv/base/ready
 	.venv/base/bin/python tests/long_run.py

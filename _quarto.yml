@@ -3,90 +3,102 @@ project:
   output-dir: _site
   render:
     - nbs/*.ipynb
+    - nbs/*/*.ipynb
 
 format:
   html:
     toc: true
+    html-math-method: mathml
     css: nbs/site.css
 
 website:
   title: conflasso
   page-navigation: true
   sidebar:
-    collapse-level: 2
+    collapse-level: 1
     contents:
       - nbs/index.ipynb
       - section: Tutorial
         contents:
-          - nbs/01_conformal.ipynb
-          - nbs/02_lasso.ipynb
-          - nbs/03_initial_piece.ipynb
-          - nbs/04_continuation.ipynb
-          - nbs/05_interval_extraction.ipynb
-          - nbs/06_stopping.ipynb
-          - nbs/07_elastic_net.ipynb
-          - nbs/08_ties.ipynb
-          - nbs/09_algorithm.ipynb
-          - nbs/10_speed.ipynb
-          - nbs/11_tall.ipynb
-          - nbs/12_online.ipynb
-          - nbs/13_tuning.ipynb
-          - nbs/14_estimator.ipynb
-          - nbs/15_beyond.ipynb
-          - nbs/16_simulations.ipynb
-          - nbs/17_real_data.ipynb
-          - nbs/18_departures.ipynb
-      - section: How to
+          - nbs/tutorial/01_conformal.ipynb
+          - nbs/tutorial/02_lasso.ipynb
+          - nbs/tutorial/03_initial_piece.ipynb
+          - nbs/tutorial/04_continuation.ipynb
+          - nbs/tutorial/05_interval_extraction.ipynb
+          - nbs/tutorial/06_stopping.ipynb
+          - nbs/tutorial/07_elastic_net.ipynb
+          - nbs/tutorial/09_limits.ipynb
+          - nbs/tutorial/10_departures.ipynb
+          - nbs/tutorial/textbook.ipynb
+      - section: Guide
         contents:
-          - nbs/20_own_table.ipynb
-          - nbs/21_pipelines.ipynb
-          - nbs/22_streams.ipynb
-          - nbs/23_migrating.ipynb
-      - section: Reference
+          - nbs/guide/own_table.ipynb
+          - nbs/guide/penalty.ipynb
+          - nbs/guide/pipelines.ipynb
+          - nbs/guide/scores.ipynb
+          - nbs/guide/streams.ipynb
+          - nbs/guide/explorers.ipynb
+          - nbs/guide/migrating.ipynb
+          - nbs/guide/guarantees.ipynb
+          - nbs/guide/api.ipynb
+          - nbs/guide/developing.ipynb
+      - section: Studies
         contents:
-          - nbs/24_guarantees.ipynb
-          - nbs/25_api.ipynb
-      - section: Inside the library
+          - nbs/studies/speed.ipynb
+          - nbs/studies/simulations.ipynb
+          - nbs/studies/real_data.ipynb
+          - nbs/studies/tuning.ipynb
+          - nbs/studies/benchmark.ipynb
+          - nbs/studies/contenders.ipynb
+          - nbs/studies/experiments.ipynb
+          - nbs/studies/store.ipynb
+          - nbs/studies/workloads.ipynb
+      - section: The engine
         contents:
-          - nbs/30_developing.ipynb
-          - nbs/31_compiling.ipynb
-          - nbs/32_references.ipynb
-          - nbs/33_columns.ipynb
-          - nbs/34_walker.ipynb
-          - nbs/35_factor.ipynb
-          - nbs/36_heap.ipynb
-          - nbs/37_narrowing.ipynb
-          - nbs/38_sketch.ipynb
-          - nbs/40_frame.ipynb
-          - nbs/41_rows.ipynb
-          - nbs/42_table.ipynb
-          - nbs/43_fit.ipynb
-          - nbs/44_parallel.ipynb
-          - nbs/45_tasks.ipynb
-          - nbs/46_engine.ipynb
-          - nbs/47_trace.ipynb
-          - nbs/48_updating.ipynb
-          - nbs/50_inputs.ipynb
-          - nbs/51_scores.ipynb
-          - nbs/52_interop.ipynb
-          - nbs/53_saving.ipynb
-          - nbs/54_results.ipynb
-          - nbs/55_metrics.ipynb
-          - nbs/56_path.ipynb
-          - nbs/57_scales.ipynb
-          - nbs/58_package.ipynb
-          - nbs/60_drawing.ipynb
-          - nbs/61_plots.ipynb
-          - nbs/62_widget.ipynb
-          - nbs/63_subject.ipynb
-          - nbs/64_walk_explorers.ipynb
-          - nbs/65_choice_explorers.ipynb
-          - nbs/70_example.ipynb
-          - nbs/71_demo.ipynb
-          - nbs/72_api.ipynb
-          - nbs/73_store.ipynb
-          - nbs/74_experiments.ipynb
-          - nbs/75_tuning_study.ipynb
-          - nbs/76_workloads.ipynb
-          - nbs/77_contenders.ipynb
-          - nbs/78_benchmark.ipynb
+          - nbs/engine/01_compile.ipynb
+          - nbs/engine/02_columns.ipynb
+          - nbs/engine/03_walker.ipynb
+          - nbs/engine/04_factor.ipynb
+          - nbs/engine/05_solve.ipynb
+          - nbs/engine/06_pieces.ipynb
+          - nbs/engine/07_ranking.ipynb
+          - nbs/engine/08_stopping.ipynb
+          - nbs/engine/09_guard.ipynb
+          - nbs/engine/10_walk.ipynb
+          - nbs/engine/11_sketch.ipynb
+          - nbs/engine/12_units.ipynb
+          - nbs/engine/13_table.ipynb
+          - nbs/engine/14_tall.ipynb
+          - nbs/engine/15_fit.ipynb
+          - nbs/engine/16_updates.ipynb
+          - nbs/engine/17_parallel.ipynb
+          - nbs/engine/18_driver.ipynb
+          - nbs/engine/19_trace.ipynb
+          - nbs/engine/20_example.ipynb
+      - section: The library
+        contents:
+          - nbs/library/package.ipynb
+          - nbs/library/estimator.ipynb
+          - nbs/library/baselines.ipynb
+          - nbs/library/demo.ipynb
+          - nbs/library/inputs.ipynb
+          - nbs/library/interop.ipynb
+          - nbs/library/metrics.ipynb
+          - nbs/library/path.ipynb
+          - nbs/library/results.ipynb
+          - nbs/library/saving.ipynb
+          - nbs/library/scales.ipynb
+          - nbs/library/scores.ipynb
+          - nbs/library/tuning.ipynb
+      - section: Plots and explorers
+        contents:
+          - nbs/explorers/chapters.ipynb
+          - nbs/explorers/choices.ipynb
+          - nbs/explorers/copy_tutorial.ipynb
+          - nbs/explorers/drawing.ipynb
+          - nbs/explorers/example.ipynb
+          - nbs/explorers/figures.ipynb
+          - nbs/explorers/plots.ipynb
+          - nbs/explorers/snapshot.ipynb
+          - nbs/explorers/walk.ipynb
+          - nbs/explorers/widget.ipynb

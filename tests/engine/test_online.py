@@ -1,0 +1,97 @@
+"""After any updates, the model is the one that a fresh fit gives."""
+
+import numpy as np
+import pytest
+from oracle import assert_same_set, refit_residuals
+from problems import tied_problem
+
+from conflasso import ConformalLasso, ExactnessError
+from conflasso._engine import fit, updates
+from conflasso._studies.workloads import gaussian
+
+
+@pytest.mark.parametrize(
+    "n, p, count, settings",
+    [
+        (40, 60, 10_000, {}),
+        (600, 6, 10_000, {}),
+        (40, 8, 500, {"standardize": True, "rho": 1.0}),
+        (600, 6, 500, {"standardize": True}),
+    ],
+)
+def test_mixed_updates(n, p, count, settings):
+    X, y, X_new, _, _ = gaussian(n + count, p, 3, 1.0, 3, 0.0)
+    X += np.linspace(0, 5, len(y))[:, None]  # the columns drift away from where they began
+    rng, model = np.random.default_rng(0), ConformalLasso(5.0, **settings).fit(X[:n], y[:n])
+    held = list(range(n))
+    for i in range(n, n + count):
+        if rng.random() < 0.5 + (n - len(held)) / 50:
+            model.partial_fit(X[i : i + 1], y[i : i + 1])
+            held.append(i)
+        else:
+            model.forget([position := rng.integers(len(held))])
+            del held[position]
+    fresh = ConformalLasso(5.0, **settings).fit(X[held], y[held])
+    assert model.lam_ == 5.0 and model.n_samples_ == len(held)
+    np.testing.assert_allclose(
+        np.r_[model.coef_, model.intercept_], np.r_[fresh.coef_, fresh.intercept_], atol=1e-10
+    )
+    np.testing.assert_allclose(
+        model.predict_interval(X_new + 5), fresh.predict_interval(X_new + 5), atol=1e-8
+    )
+
+
+@pytest.mark.parametrize("seed", range(150))
+def test_updates_among_ties(seed):
+    problem = tied_problem(seed)
+    model, X, y = problem.fit(), np.vstack([problem.X[1:], problem.x]), np.r_[problem.y[1:], 1.0]
+    model.partial_fit([problem.x], [1.0]).forget([0])
+    expected = refit_residuals(X, y, problem.lam, problem.rho, problem.fit_intercept, problem.standardize)
+    np.testing.assert_allclose(y - model.predict(X), expected, atol=1e-9)
+    problem.X, problem.y, problem.x = X, y, problem.X[0]
+    assert_same_set(problem.predict_set(model=model), problem.predict_set())
+
+
+@pytest.mark.parametrize("n, p", [(50, 80), (700, 5)])
+def test_the_walk_itself_reaches_the_answer(n, p, monkeypatch):
+    """The solve that follows would hide a wrong walk, so look at the guess that it is given."""
+    X, y, X_new, y_new, _ = gaussian(n, p, 3, 1.0, 1, 0.0)
+    model, guesses = ConformalLasso(4.0).fit(X, y), []
+    monkeypatch.setattr(updates, "Fit", lambda *given: guesses.append(given[2]) or fit.Fit(*given))
+    after = [model.partial_fit(X_new, y_new + 9).coef_, model.forget([2]).coef_]
+    np.testing.assert_allclose(guesses, after, atol=1e-11)
+
+
+@pytest.mark.parametrize("n", [30, 800])
+@pytest.mark.parametrize("size", [1e3, 1e14, 1e200])
+def test_an_outlier_leaves_no_trace(n, size):
+    X, y, X_new, _, _ = gaussian(n, 3, 3, 1.0, 2, 0.0)
+    X = np.column_stack([X, np.zeros(n)])
+    expected = ConformalLasso(2.0).fit(X, y)
+    for row, response in (([size, 0, 0, 0], 0.0), ([0, 0, 0, size], 1.0), ([0, 0, 0, 0], size)):
+        added = ConformalLasso(2.0).fit(X, y).partial_fit([row], [response])
+        for model in (added, ConformalLasso(2.0).fit(np.vstack([X, row]), np.r_[y, response])):
+            np.testing.assert_allclose(
+                model.forget([-1]).predict_interval(X[:2]), expected.predict_interval(X[:2]), atol=1e-9
+            )
+
+
+@pytest.mark.parametrize("rows", [[1, 5], slice(0, 20), np.arange(40) % 3 == 0, -1, []])
+def test_batches(rows):
+    X, y, *_ = gaussian(40, 5, 3, 1.0, 0, 0.0)
+    model = ConformalLasso().partial_fit(X[:20], y[:20])
+    lam = model.lam_
+    model.partial_fit(X[20:22], y[20:22]).partial_fit(X[22:], y[22:]).forget(rows)
+    np.testing.assert_allclose(
+        model.coef_, ConformalLasso(lam).fit(np.delete(X, rows, 0), np.delete(y, rows)).coef_, atol=1e-12
+    )
+
+
+def test_a_failed_update_changes_nothing():
+    X, y, *_ = gaussian(20, 2, 2, 1.0, 0, 0.0)
+    X = np.column_stack([X[:, 0], X[:, 0]])
+    model = ConformalLasso(0.0).fit(X, y)
+    before = model.predict_interval(X)
+    with pytest.raises(ExactnessError):  # the second row makes the columns almost, but not quite, equal
+        model.partial_fit([[1, 1], [1, 1 + 1e-11]], [0.0, 5.0])
+    assert model.n_samples_ == 20 and np.array_equal(model.predict_interval(X), before)

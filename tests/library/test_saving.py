@@ -1,0 +1,68 @@
+"""Pickles: round trips, and the stored fixtures that guard the format."""
+
+import io
+import json
+import pickle
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+
+from conflasso import ConformalLasso
+from conflasso._studies.workloads import gaussian
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array, pd.DataFrame])
+@pytest.mark.parametrize("n", [40, 600])
+def test_round_trip(form, n, tmp_path):
+    X, y, X_new, _, _ = gaussian(n, 6, 3, 1.0, 4, 0.0)
+    model = ConformalLasso(standardize=True).fit(form(X), y)
+    joblib.dump(model, tmp_path / "model")
+    for loaded in (pickle.loads(pickle.dumps(model)), joblib.load(tmp_path / "model", mmap_mode="r")):
+        assert loaded.get_params() == model.get_params() and vars(loaded).keys() == vars(model).keys()
+        assert np.array_equal(loaded.predict_interval(form(X_new)), model.predict_interval(form(X_new)))
+
+
+def test_updated_models_keep_their_coefficients_and_lose_forgotten_rows():
+    X, y, *_ = gaussian(30, 2, 2, 1.0, 0, 0.0)
+    X = np.column_stack([X[:, 0], X])
+    X[0, 0] = 77.123  # once this row goes, two columns are equal and the coefficients are not unique
+    model = ConformalLasso(1.0).fit(X, y).forget([0])
+    saved = pickle.dumps(model)
+    np.testing.assert_allclose(pickle.loads(saved).coef_, model.coef_, atol=1e-12)
+    assert X[0, 0].tobytes() not in saved and X[1, 0].tobytes() in saved
+
+
+def test_the_state_is_plain_data():
+    class Strict(pickle.Unpickler):
+        def find_class(self, module, name):
+            assert module.startswith("numpy") or (module, name) == ("conflasso.estimator", "ConformalLasso")
+            return super().find_class(module, name)
+
+    X, y, *_ = gaussian(30, 2, 2, 1.0, 0, 0.0)
+    model = ConformalLasso().fit(sparse.csr_array(X), y)
+    assert Strict(io.BytesIO(pickle.dumps(model))).load().lam_ == model.lam_
+
+
+def test_a_later_format_is_refused():
+    with pytest.raises(ValueError, match="Upgrade conflasso"):
+        ConformalLasso().__setstate__({"format": 99})
+
+
+@pytest.mark.parametrize("name", ["format-1-frame", "format-1-sparse"])
+def test_stored_models_open_whole(name):
+    model = pickle.loads((FIXTURES / f"{name}.pickle").read_bytes())
+    expected = json.loads((FIXTURES / f"{name}.json").read_text())
+    rows = (
+        pd.DataFrame(expected["rows"], columns=expected["names"]) if expected["names"] else expected["rows"]
+    )
+    assert expected["params"].items() <= model.get_params().items() and model.lam_ == expected["lam"]
+    assert list(getattr(model, "feature_names_in_", [])) == expected["names"]
+    np.testing.assert_allclose(np.r_[model.coef_, model.intercept_], expected["coef"], atol=1e-10)
+    np.testing.assert_allclose(model.predict_interval(rows), expected["intervals"], atol=1e-8)
+    assert model.forget([0]).n_samples_ == expected["n"] - 1
