@@ -32,7 +32,7 @@ def _refit(solver: Any, rows: Floats, responses: Floats) -> Floats:
     solver.fit(rows, responses)
     return np.abs(responses - rows @ solver.coef_ - solver.intercept_)
 
-# %% ../nbs/library/baselines.ipynb #3eaba911
+# %% ../nbs/library/baselines.ipynb #7c08fc18
 def refit_p_value(
     X: ArrayLike,
     y: ArrayLike,
@@ -45,6 +45,19 @@ def refit_p_value(
     """The conformal p-value of `candidate` at the row `x`, by one scikit-learn refit.
 
     It is as accurate as that refit, so it cannot be trusted at an exact tie.
+
+    Args:
+        X: Shape (n, p): the training rows.
+        y: Shape (n,): their responses.
+        x: Shape (p,): the new row.
+        candidate: The response to try for it.
+        lam, rho, fit_intercept: As for `ConformalLasso`, with `lam` a number.
+
+    Returns:
+        A multiple of 1 / (n + 1).
+
+    Raises:
+        ValueError: If a shape is wrong, or a value is not finite or out of range.
     """
     rows, responses = as_table(X, y, dense=True)
     rows = np.vstack([rows, as_row(x, rows.shape[1])])
@@ -58,7 +71,7 @@ def _quantile(scores: Floats, confidence: float) -> float:
     k = ceil((len(scores) + 1) * confidence * (1 - 1e-12))
     return float(np.partition(scores, k - 1)[k - 1]) if k <= len(scores) else np.inf
 
-# %% ../nbs/library/baselines.ipynb #3f89ebed
+# %% ../nbs/library/baselines.ipynb #d73ca3d3
 def grid_interval(
     X: ArrayLike,
     y: ArrayLike,
@@ -69,9 +82,19 @@ def grid_interval(
     confidence: float = 0.9,
     size: int = 100,
 ) -> Floats:
-    """The lowest and highest accepted of `size` candidates across the search window, shape (m, 2).
+    """The grid method: refit at `size` candidates across the search window, for each new row.
 
-    Both are NaN if no candidate is accepted. The refits are scikit-learn's, at its default tolerance.
+    Args:
+        X, y, lam, rho, fit_intercept: As for `refit_p_value`.
+        X_new: Shape (m, p): the new rows.
+        confidence: The coverage wanted.
+        size: The number of candidates. Each is refitted by scikit-learn, at its default tolerance.
+
+    Returns:
+        Shape (m, 2): the lowest and highest accepted candidate, or NaN if none is accepted.
+
+    Raises:
+        ValueError: As for `refit_p_value`.
     """
     (rows, responses), level = as_table(X, y, dense=True), as_confidence(confidence)
     new_rows, grid = (
@@ -87,7 +110,7 @@ def grid_interval(
             ends[i] = accepted[0], accepted[-1]
     return ends
 
-# %% ../nbs/library/baselines.ipynb #eec436d9
+# %% ../nbs/library/baselines.ipynb #057aea16
 def split_interval(
     X: ArrayLike,
     y: ArrayLike,
@@ -98,7 +121,18 @@ def split_interval(
     confidence: float = 0.9,
     random_state: int | None = 0,
 ) -> Floats:
-    """Split conformal intervals, shape (m, 2). The half that is fitted gets its share of the penalties."""
+    """Split conformal: fit on half of the rows, at half the penalties, and rank among the rest.
+
+    Args:
+        X, y, X_new, lam, rho, fit_intercept, confidence: As for `grid_interval`.
+        random_state: Seeds the split.
+
+    Returns:
+        Shape (m, 2): the intervals, which are infinite if too few rows are held out for the level.
+
+    Raises:
+        ValueError: As for `refit_p_value`.
+    """
     (rows, responses), level = as_table(X, y), as_confidence(confidence)
     fitted, held = np.array_split(np.random.default_rng(random_state).permutation(len(responses)), 2)
     solver = _solver(len(responses), lam, rho, fit_intercept, 1e-4)

@@ -38,21 +38,56 @@ def _as_sets(sets: _Sets) -> PredictionSets:
         raise ValueError("There are no sets to average over.")
     return found
 
-# %% ../nbs/library/metrics.ipynb #88c7bbd4
+# %% ../nbs/library/metrics.ipynb #e691e716
 def coverage(sets: _Sets, y: ArrayLike) -> float:
-    """The share of the values `y` that lie in their sets."""
+    """The share of the values `y` that lie in their sets.
+
+    Args:
+        sets: m sets: `PredictionSets`, a list of `PredictionSet`, or an (m, 2) array of intervals.
+        y: Shape (m,): the true responses, paired with the sets by position.
+
+    Returns:
+        A number from 0 to 1.
+
+    Raises:
+        ValueError: If there are no sets, they are for several levels, or `y` does not match them.
+
+    Examples:
+        >>> from conflasso import coverage
+        >>> coverage([[0, 2], [1, 3]], [1.5, 4])
+        0.5
+    """
     return float(_as_sets(sets).contains(y).mean())
 
 
 def mean_length(sets: _Sets) -> float:
-    """The mean total length. Gaps do not count, and one unbounded set makes it infinite."""
+    """The mean total length. Gaps do not count, and one unbounded set makes it infinite.
+
+    Args:
+        sets: As for `coverage`.
+
+    Returns:
+        A length, in the units of the response.
+
+    Raises:
+        ValueError: If there are no sets, or they are for several levels.
+    """
     return float(_as_sets(sets).lengths.mean())
 
 
 def interval_score(sets: _Sets, y: ArrayLike, confidence: float | None = None) -> float:
-    """The mean of each set's length plus 2 / (1 - confidence) times its distance from `y`. Lower is better.
+    """The mean of each set's length plus 2 / (1 - confidence) times its distance from `y`.
 
-    An empty or unbounded set scores infinity. `confidence` is needed only for a plain array of intervals.
+    Args:
+        sets: As for `coverage`.
+        y: Shape (m,): the true responses.
+        confidence: The level of the sets. It is needed only for a plain array of intervals.
+
+    Returns:
+        The score, for which lower is better. An empty or unbounded set scores infinity.
+
+    Raises:
+        ValueError: As for `coverage`, or if the level is not known.
     """
     found = _as_sets(sets)
     if confidence is None and np.isnan(found.confidence):

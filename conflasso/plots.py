@@ -18,9 +18,21 @@ from ._inputs import as_vector
 from .path import HomotopyPath
 from .results import PredictionSets
 
-# %% ../nbs/explorers/plots.ipynb #6ffcd0fe
+# %% ../nbs/explorers/plots.ipynb #8f2fe868
 def plot_sets(sets: PredictionSets, y: ArrayLike | None = None, ax: Axes | None = None) -> Axes:
-    """Draw each set as a bar, in order of prediction, with the responses `y` if given."""
+    """Draw each set as a bar, in order of prediction, with the responses `y` if given.
+
+    Args:
+        sets: The result of `predict_set` for m rows, at one level.
+        y: Shape (m,): the true responses, to be marked as covered or missed.
+        ax: The axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Raises:
+        ValueError: If `y` does not hold one finite number for each set.
+    """
     ax = ax or plt.subplots(figsize=(8, 3.2), layout="constrained")[1]
     order = np.argsort(sets.predictions)
     bars = np.array(
@@ -43,7 +55,15 @@ def plot_sets(sets: PredictionSets, y: ArrayLike | None = None, ax: Axes | None 
 
 
 def plot_path(path: HomotopyPath, axes: Any = None) -> Any:
-    """Draw the coefficients and the duals against the candidate, on a pair of axes."""
+    """Draw the coefficients and the duals against the candidate, on a pair of axes.
+
+    Args:
+        path: The result of `ConformalLasso.path`. At most 40 of its columns are drawn.
+        axes: Two axes to draw on. By default a new figure is made.
+
+    Returns:
+        The two axes.
+    """
     axes = plt.subplots(1, 2, figsize=(8.5, 3), layout="constrained")[1] if axes is None else axes
     draw_path(path, *axes)
     return axes

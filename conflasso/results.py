@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._inputs import Floats, Ints, as_vector
 
-# %% ../nbs/library/results.ipynb #c748a367
+# %% ../nbs/library/results.ipynb #5a480785
 def _text(intervals: Floats) -> str:
     """Intervals in the usual notation, with enough digits to tell their ends apart."""
     ends = np.unique(intervals[np.isfinite(intervals)])
@@ -38,6 +38,12 @@ class PredictionSet:
     Attributes:
         intervals: Shape (k, 2): sorted, disjoint, closed intervals. Ends may be infinite, and k may be 0.
         confidence: The level it was made for.
+
+    Examples:
+        >>> from conflasso import PredictionSet
+        >>> two_parts = PredictionSet([[0, 1], [3, 5]], confidence=0.9)
+        >>> 2 in two_parts, two_parts.length, two_parts.hull
+        (False, 3.0, (0.0, 5.0))
     """
 
     def __init__(self, intervals: ArrayLike, confidence: float):
@@ -73,7 +79,7 @@ class PredictionSet:
     def __repr__(self) -> str:
         return f"PredictionSet({_text(self.intervals)}, confidence={self.confidence:g})"
 
-# %% ../nbs/library/results.ipynb #b36803de
+# %% ../nbs/library/results.ipynb #c2f87b12
 def _cell(text: str) -> str:
     """A table cell that stays text. Wrapping `$` and backslash keeps a notebook from typesetting it."""
     return "<td>" + re.sub(r"[$\\]", r"<span>\g<0></span>", escape(text)) + "</td>"
@@ -132,17 +138,35 @@ class PredictionSets(Sequence[PredictionSet]):
         return hulls
 
     def distances(self, y: ArrayLike) -> Floats:
-        """Shape (m,): how far each value of `y` is from its set; 0 inside, infinite if the set is empty."""
+        """Shape (m,): how far each value of `y` is from its set; 0 inside, infinite if the set is empty.
+
+        Args:
+            y: Shape (m,): one value for each set, paired by position.
+
+        Raises:
+            ValueError: If `y` does not hold one finite number for each set.
+        """
         values, distances = as_vector(y, "y", len(self))[self._owners], np.full(len(self), np.inf)
         np.minimum.at(distances, self._owners, np.abs(values - np.clip(values, *self._ends.T)))
         return distances
 
     def contains(self, y: ArrayLike) -> NDArray[np.bool_]:
-        """Shape (m,): whether each value of `y` is in its set."""
+        """Shape (m,): whether each value of `y` is in its set.
+
+        Args:
+            y: As for `distances`.
+        """
         return self.distances(y) == 0
 
     def to_frame(self) -> Any:
-        """A pandas frame with one row per set, under the index of the rows that were predicted."""
+        """A pandas frame with one row per set, under the index of the rows that were predicted.
+
+        Returns:
+            The columns `prediction`, `lower`, `upper`, `length`, `n_intervals` and `intervals`.
+
+        Raises:
+            ImportError: If pandas is not installed.
+        """
         try:
             import pandas as pd
         except ImportError as error:

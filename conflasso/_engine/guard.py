@@ -106,9 +106,12 @@ def check_resolution(w: Walker, ranking: Ranking, scale: float) -> None:
             if abs(abs(ranking.resid[i]) - ratio * abs(now.u)) <= 2 * rounding * (1 + ratio):
                 now.fault = UNRESOLVED
 
-# %% ../../nbs/engine/09_guard.ipynb #bad44596
+# %% ../../nbs/engine/09_guard.ipynb #0b7c73bd
 class ExactnessError(ArithmeticError):
-    """Raised when an exact answer cannot be vouched for. The message names the row and the cause."""
+    """Raised in place of an answer that cannot be vouched for in floating point.
+
+    The message names the row, the cause and a remedy. It is an `ArithmeticError`.
+    """
 
 
 MOST_ACTIVE = 5000

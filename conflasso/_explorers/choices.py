@@ -31,7 +31,7 @@ from .._scores import PerRow
 from ..baselines import split_interval
 from ..estimator import ConformalLasso
 
-# %% ../../nbs/explorers/choices.ipynb #7b7507dc
+# %% ../../nbs/explorers/choices.ipynb #31546dea
 def cost_of(model: ConformalLasso, X: Floats, confidence: float, lam: float, rho: float) -> list[float]:
     """The mean length, the mean number of pieces across the set, and the active columns."""
     try:
@@ -44,7 +44,15 @@ def cost_of(model: ConformalLasso, X: Floats, confidence: float, lam: float, rho
 
 
 def explore_penalty(model: ConformalLasso, X: ArrayLike, confidence: float = 0.9) -> Explorer:
-    """`lam` and `rho` against length, pieces and active columns, on the first five rows of `X`."""
+    """`lam` and `rho` against length, pieces and active columns, on the first five rows of `X`.
+
+    Args:
+        model, confidence: As for `explore_candidate`.
+        X: Shape (m, p): new rows.
+
+    Returns:
+        A widget.
+    """
     plain, rows = twin(model), plain_rows(model, X)[:5]
     rows = rows.toarray() if hasattr(rows, "toarray") else rows
     train = penalised_rows(plain, rows[0])[0]
@@ -74,7 +82,7 @@ def explore_penalty(model: ConformalLasso, X: ArrayLike, confidence: float = 0.9
 
     return Explorer(figure, draw, lam=choice("lam", middle, lams), rho=choice("rho", plain.rho, rhos))
 
-# %% ../../nbs/explorers/choices.ipynb #299be616
+# %% ../../nbs/explorers/choices.ipynb #c5e2cb7e
 def ridge_for_one_interval(model: ConformalLasso, x: Floats) -> float:
     """The `rho` from which the elastic net's corollary promises a single interval."""
     (X, x), n, intercept = penalised_rows(model, x), model.n_samples_, model.fit_intercept
@@ -84,7 +92,14 @@ def ridge_for_one_interval(model: ConformalLasso, x: Floats) -> float:
 
 
 def explore_leverage(model: ConformalLasso, x: ArrayLike, confidence: float = 0.9) -> Explorer:
-    """Stretch the row `x` away from the centre until its set splits, then raise `rho` until it joins."""
+    """Stretch the row `x` away from the centre until its set splits, then raise `rho` until it joins.
+
+    Args:
+        model, x, confidence: As for `explore_candidate`.
+
+    Returns:
+        A widget.
+    """
     snapshot = Snapshot(model, x, confidence)
     shifts, refit = (
         snapshot.candidates - snapshot.prediction,
@@ -124,9 +139,16 @@ def explore_leverage(model: ConformalLasso, x: ArrayLike, confidence: float = 0.
     rhos = choice("rho", model.rho, [0, *(most * 2.0 ** np.arange(-12, 1))])
     return Explorer(figure, draw, stretch=slider("stretch", 1.0, 0.0, 3.0, steps=60), rho=rhos)
 
-# %% ../../nbs/explorers/choices.ipynb #b8c46856
+# %% ../../nbs/explorers/choices.ipynb #67fbe79d
 def explore_methods(model: ConformalLasso, x: ArrayLike, confidence: float = 0.9) -> Explorer:
-    """The exact set against the grid and split methods, with sliders for the grid's size and the seed."""
+    """The exact set against the grid and split methods, with sliders for the grid's size and the seed.
+
+    Args:
+        model, x, confidence: As for `explore_candidate`.
+
+    Returns:
+        A widget.
+    """
     snapshot = Snapshot(model, x, confidence)
     (X, row), settings = (
         penalised_rows(snapshot.model, snapshot.x),
@@ -164,7 +186,7 @@ def explore_methods(model: ConformalLasso, x: ArrayLike, confidence: float = 0.9
 
     return Explorer(figure, draw, size=counter("grid size", 25, 5, 300), seed=counter("split seed", 0, 0, 50))
 
-# %% ../../nbs/explorers/choices.ipynb #0c4a14bf
+# %% ../../nbs/explorers/choices.ipynb #29cdd817
 def find_column(model: ConformalLasso, column: int | str) -> tuple[int, str]:
     """The position and the name of a column that is given by either."""
     names = list(getattr(model, "feature_names_in_", [f"x{j}" for j in range(model.n_features_in_)]))
@@ -182,7 +204,21 @@ def explore_scores(
     column: int | str = 0,
     confidence: float = 0.9,
 ) -> Explorer:
-    """Fade `scale` and `weights` in and out, and watch the intervals' margins against one column of `X`."""
+    """Fade `scale` and `weights` in and out, and watch the intervals' margins against one column of `X`.
+
+    Args:
+        model, confidence: As for `explore_candidate`.
+        X: Shape (m, p): new rows.
+        scale, weights: As for `predict_set`. One that is left out gets an example, which rises along the
+            column.
+        column: The position or the name of the column to plot against.
+
+    Returns:
+        A widget.
+
+    Raises:
+        ValueError: If there is no such column.
+    """
     plain, new, (train, y) = twin(model), plain_rows(model, X), model.training_data()
     column, name = find_column(model, column)
     pick = np.eye(1, new.shape[1], column)[0]

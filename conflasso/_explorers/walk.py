@@ -26,9 +26,22 @@ from .widget import Drawn, Explorer, counter, panels, slider
 from ..estimator import ConformalLasso
 from ..path import HomotopyPath
 
-# %% ../../nbs/explorers/walk.ipynb #311225f0
+# %% ../../nbs/explorers/walk.ipynb #1508ef63
 def explore_candidate(model: ConformalLasso, x: ArrayLike, confidence: float = 0.9) -> Explorer:
-    """Drag the candidate, and watch the fit, the ranked residuals and the p-value."""
+    """Drag the candidate, and watch the fit, the ranked residuals and the p-value.
+
+    Args:
+        model: A fitted `ConformalLasso`.
+        x: One new row: shape (p,), or a table with one row.
+        confidence: The level of the set.
+
+    Returns:
+        A widget to display. Its `controls` are the sliders, and its `figure` is the picture.
+
+    Raises:
+        TypeError: If `model` is not a `ConformalLasso`.
+        ValueError: If `x` is not one row like the training rows, or `confidence` is not a level.
+    """
     snapshot = Snapshot(model, x, confidence)
     path, y = snapshot.model.path(snapshot.x, snapshot.span), snapshot.y
     figure, (fit_ax, rank_ax, p_ax) = panels(1, 3)
@@ -68,7 +81,7 @@ def explore_candidate(model: ConformalLasso, x: ArrayLike, confidence: float = 0
     first = 0.65 * snapshot.span[1] + 0.35 * snapshot.span[0]
     return Explorer(figure, draw, candidate=slider("candidate", first, *snapshot.span, steps=200))
 
-# %% ../../nbs/explorers/walk.ipynb #29516068
+# %% ../../nbs/explorers/walk.ipynb #cdea44e7
 def path_with_knots(model: ConformalLasso, x: ArrayLike) -> HomotopyPath:
     """The path over the search window, widened until it holds a few knots, if there are any."""
     path = model.path(x)
@@ -82,7 +95,15 @@ def path_with_knots(model: ConformalLasso, x: ArrayLike) -> HomotopyPath:
 def explore_homotopy(
     model: ConformalLasso, x: ArrayLike, y_range: tuple[float, float] | None = None
 ) -> Explorer:
-    """Step through the knots: the coefficients, the duals in their band, and the column that changes."""
+    """Step through the knots: the coefficients, the duals in their band, and the column that changes.
+
+    Args:
+        model, x: As for `explore_candidate`.
+        y_range: The candidates to show. By default, the search window, widened to hold a few knots.
+
+    Returns:
+        A widget, which opens at the prediction.
+    """
     path = model.path(x, y_range) if y_range is not None else path_with_knots(model, x)
     figure, (left, right) = panels(1, 2)
     draw_path(path, left, right, alpha=0.45)
@@ -112,9 +133,16 @@ def explore_homotopy(
 
     return Explorer(figure, draw, knot=counter("knot", first, 0, last + 1))
 
-# %% ../../nbs/explorers/walk.ipynb #aee1f230
+# %% ../../nbs/explorers/walk.ipynb #32e4a6ea
 def explore_intervals(model: ConformalLasso, x: ArrayLike, confidence: float = 0.9) -> Explorer:
-    """The residual lines, their crossings and the p-value staircase, with a slider for the confidence."""
+    """The residual lines, their crossings and the p-value staircase, with a slider for the confidence.
+
+    Args:
+        model, x, confidence: As for `explore_candidate`.
+
+    Returns:
+        A widget.
+    """
     snapshot = Snapshot(model, x, confidence)
     candidates, (figure, (top, bottom)) = (
         snapshot.candidates,

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-CHAPTER = Path(__file__).parents[2] / "nbs" / "04_continuation.ipynb"
+CHAPTER = Path(__file__).parents[2] / "nbs" / "tutorial" / "04_continuation.ipynb"
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 
@@ -57,3 +57,15 @@ def test_moving_a_slider_changes_the_picture(chromium, address):
         expect(picture).not_to_have_attribute("src", source, timeout=60_000)
         picture.evaluate("image => image.decode()")
         assert picture.screenshot() != before
+
+
+def test_the_site_shows_its_mathematics_without_a_network(chromium):
+    built = CHAPTER.parents[2] / "_site" / "nbs" / "tutorial" / "04_continuation.html"
+    if not built.exists() and not os.environ.get("CONFLASSO_REQUIRE_BROWSER"):
+        pytest.skip("run make docs first")
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=chromium, args=QUIET).new_page()
+        page.route(lambda url: not url.startswith(("file:", "data:")), lambda route: route.abort())
+        page.goto(built.as_uri())
+        expect(page.locator("math mfrac").first).to_be_visible()
+        assert "\\gamma" not in page.inner_text("main") and "katex" not in page.content().lower()

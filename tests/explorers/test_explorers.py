@@ -5,13 +5,18 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from scipy import sparse
+from sklearn.datasets import load_diabetes
 
 import conflasso
 from conflasso import ConformalLasso
 from conflasso._studies.workloads import gaussian
 from conflasso.baselines import grid_interval, refit_p_value, split_interval
 from conflasso.plots import plot_path, plot_sets
-from conflasso.tutorial import X, lam, refit_coef, x_far, x_new, y
+from conflasso.tutorial import X, lam, x_far, x_new, y
+
+
+def refit_coef(candidate):
+    return conflasso.textbook.refit(X, y, x_new, candidate, lam)[0]
 
 
 @pytest.fixture
@@ -121,3 +126,18 @@ def test_static_plots():
         (n, False) for n in names
     ]
     assert len(last.lines[-1].get_xdata()) == (~sets.contains(y)).sum() > 0
+
+
+def test_defaults_on_diabetes():
+    frame, response = load_diabetes(return_X_y=True, as_frame=True)
+    model = ConformalLasso().fit(frame[:300], response[:300])
+    homotopy = conflasso.explore_homotopy(model, frame[300:301])
+    assert "the prediction" in homotopy.caption.get_text() and homotopy.controls["knot"].max > 4
+    scores = conflasso.explore_scores(model, frame[300:], column="bmi")
+    for moved in ({"adapt": 0}, {"shift": 1}):
+        before = np.array(scores.drawn["intervals"].get_segments())
+        assert not np.allclose(move(scores, **moved)["intervals"].get_segments(), before)
+    with pytest.raises(ValueError, match="one of the names"):
+        conflasso.explore_scores(model, frame[300:], column="BMI")
+    ridge = ConformalLasso(0.0, 1.0).fit(frame, response)
+    assert "no knots" in conflasso.explore_homotopy(ridge, frame[:1]).caption.get_text()

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from conflasso import ConformalLasso
+from conflasso import ConformalLasso, ExactnessError
 from conflasso._studies.workloads import gaussian
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -66,3 +66,18 @@ def test_stored_models_open_whole(name):
     np.testing.assert_allclose(np.r_[model.coef_, model.intercept_], expected["coef"], atol=1e-10)
     np.testing.assert_allclose(model.predict_interval(rows), expected["intervals"], atol=1e-8)
     assert model.forget([0]).n_samples_ == expected["n"] - 1
+
+
+def test_stored_results_open_whole():
+    stored = pickle.loads((FIXTURES / "format-1-results.pickle").read_bytes())
+    expected = json.loads((FIXTURES / "format-1-results.json").read_text())
+    for things in (stored, pickle.loads(pickle.dumps(stored))):
+        for at, path in enumerate(things["paths"]):
+            for name, found in (("knots", path.knots), ("coefs", path.coefs), ("far", path(500.0).coef)):
+                np.testing.assert_allclose(found, expected[name][at], atol=1e-9)
+        np.testing.assert_allclose(things["point"].coef, things["paths"][0](1.0).coef)
+        np.testing.assert_allclose(things["scale"](expected["rows"]), expected["scale"])
+        assert things["sets"].hulls.tolist() == expected["hulls"] and things["sets"][0] == things["set"]
+        assert things["sets"].contains([0, 99]).shape == (2,) and len(things["sets"][:1].to_frame()) == 1
+        assert isinstance(things["error"], ExactnessError)
+        assert things["unfitted"].get_params() == ConformalLasso("cvc", 1.0).get_params()

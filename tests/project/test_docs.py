@@ -1,15 +1,20 @@
 """The README and the stored notebooks."""
 
+import doctest
+import importlib
+import inspect
 import json
 import re
 from pathlib import Path
 
 import pytest
+import yaml
 
-from conflasso._api import reference
+import conflasso
 
 ROOT = Path(__file__).parents[2]
-NOTEBOOKS = sorted((ROOT / "nbs").glob("*.ipynb"))
+NOTEBOOKS = sorted((ROOT / "nbs").glob("**/[!.]*.ipynb"))
+NOTEBOOKS = [path for path in NOTEBOOKS if ".ipynb_checkpoints" not in path.parts]
 README = (ROOT / "README.md").read_text()
 
 
@@ -30,10 +35,27 @@ def test_the_readme_links():
 
 
 def test_the_api_page_is_current():
-    assert (
-        "".join(cells(ROOT / "nbs" / "25_api.ipynb")[-1]["outputs"][0]["data"]["text/markdown"])
-        == reference()
-    )
+    imports, definitions, page = (each for each in cells(ROOT / "nbs/guide/api.ipynb") if "outputs" in each)
+    exec("".join([*imports["source"], "\n", *definitions["source"]]), names := {})
+    assert "".join(page["outputs"][0]["data"]["text/markdown"]) == names["reference"]()
+
+
+def test_the_docstrings_examples_run():
+    modules = "estimator pipelines results metrics scales textbook.elastic_net".split()
+    for module in modules:
+        failed, attempted = doctest.testmod(importlib.import_module(f"conflasso.{module}"))
+        assert attempted and not failed, module
+
+
+def test_docstrings_name_every_argument():
+    things = [getattr(conflasso, name) for name in dir(conflasso) if name[0] != "_"]
+    things += [each for kind in things if inspect.isclass(kind) for each in vars(kind).values()]
+    for function in filter(inspect.isfunction, things):
+        if function.__module__.startswith("conflasso") and function.__name__[0] != "_":
+            missing = [
+                name for name in inspect.signature(function).parameters if name not in function.__doc__
+            ]
+            assert missing in ([], ["self"]), function
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
@@ -41,6 +63,8 @@ def test_notebook_is_fit_to_publish(path):
     assert path.name in (ROOT / "_quarto.yml").read_text() and path.stat().st_size < 400_000
     for cell in cells(path):
         source, outputs = "".join(cell["source"]), cell.get("outputs", [])
+        options = "\n".join(re.findall(r"^#\|(.*)", source, re.MULTILINE))
+        assert not options or len(yaml.safe_load(options).keys()) == len(options.splitlines())
         assert not any(each["output_type"] == "error" or each.get("name") == "stderr" for each in outputs)
         texts = json.dumps([each.get("text", each.get("data", {}).get("text/plain")) for each in outputs])
         assert not re.search(r"/(home|Users|tmp|root|work)/|site-packages", texts)

@@ -32,18 +32,18 @@ def runtime_packages(name, found):
     return found
 
 
+def link_packages(distributions, site):
+    for name, distribution in distributions.items():
+        for top in {file.parts[0] for file in distribution.files} - {"..", "__pycache__"}:
+            if name != "conflasso" and not (site / top).exists():
+                (site / top).symlink_to(distribution.locate_file(top))
+
+
 def bare_environment(folder):
     """A new environment with links to the declared dependencies and nothing else, which saves a download."""
     run(sys.executable, "-m", "venv", "--without-pip", folder, cwd=folder.parent)
     site = Path(sysconfig.get_path("purelib", vars={"base": folder}))
-    for name, distribution in runtime_packages("conflasso", {}).items():
-        for top in (
-            {file.parts[0] for file in distribution.files} - {"..", "__pycache__"}
-            if name != "conflasso"
-            else ()
-        ):
-            if not (site / top).exists():
-                (site / top).symlink_to(distribution.locate_file(top))
+    link_packages(runtime_packages("conflasso", {}), site)
     return folder / "bin" / "python", site
 
 
@@ -62,6 +62,31 @@ def install_and_demo(target, tmp_path, prepare=lambda site: {}):
     assert first.stderr.count("compiling") == 1 and "compiling" not in second.stderr
     assert 0.85 < float(re.search(r"exact +(\S+)", first.stdout)[1]) < 0.97 and first.stdout == second.stdout
     assert (tmp_path / "demo.png").read_bytes().startswith(b"\x89PNG")
+    return python, site, environment
+
+
+RUN_NOTEBOOKS = """
+import json, sys
+for path in sys.argv[1:]:
+    names = {"__name__": "__main__"}
+    for cell in json.load(open(path, encoding="utf-8"))["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+"""
+
+
+def copy_and_run_tutorial(python, site, environment, tmp_path, pattern):
+    mine = tmp_path / "lessons" / "guide" / "streams.ipynb"
+    mine.parent.mkdir(parents=True)
+    mine.write_text("my notes")
+    assert "jupyter lab" in run(python, "-m", "conflasso.tutorial", "lessons", cwd=tmp_path).stdout
+    assert mine.read_text() == "my notes"
+    copied = {path.relative_to(tmp_path / "lessons") for path in tmp_path.glob("lessons/*/*")}
+    expected = [path for folder in ("tutorial", "guide") for path in ROOT.glob(f"nbs/{folder}/*.ipynb")]
+    assert copied == {path.relative_to(ROOT / "nbs") for path in expected}
+    link_packages(runtime_packages("pandas", {}), site)
+    notebooks = set(tmp_path.glob(f"lessons/{pattern}")) - {mine}
+    return run(python, "-c", RUN_NOTEBOOKS, *notebooks, cwd=mine.parent, MPLBACKEND="agg", **environment)
 
 
 def test_wheel_from_sdist_installed_read_only(source, tmp_path):
@@ -73,20 +98,21 @@ def test_wheel_from_sdist_installed_read_only(source, tmp_path):
     run(sys.executable, "-m", "build", cwd=source)  # builds the sdist, then the wheel from that
     (wheel,) = (source / "dist").glob("*.whl")
     assert any(name.endswith("LICENSE") for name in zipfile.ZipFile(wheel).namelist())
-    install_and_demo(wheel, tmp_path, forbid_writing)
+    copy_and_run_tutorial(*install_and_demo(wheel, tmp_path, forbid_writing), tmp_path, "guide/*")
 
 
 def test_install_from_git(source, tmp_path):
     identity = ["-c", "user.name=test", "-c", "user.email=", "-c", "commit.gpgsign=false"]
     for command in (["init"], ["add", "."], [*identity, "commit", "-m", "test"]):
         run("git", *command, cwd=source)
-    install_and_demo(f"git+{source.as_uri()}", tmp_path, lambda site: {"NUMBA_CACHE_DIR": ""})
+    installed = install_and_demo(f"git+{source.as_uri()}", tmp_path, lambda site: {"NUMBA_CACHE_DIR": ""})
+    copy_and_run_tutorial(*installed, tmp_path, "tutorial/*")
 
 
 def test_the_cache_notices_a_changed_callee_and_can_be_absent(tmp_path):
     package = tmp_path / "conflasso"
     package.mkdir()
-    shutil.copy(ROOT / "conflasso" / "_compile.py", package)
+    shutil.copy(ROOT / "conflasso" / "_engine" / "compile.py", package / "_compile.py")
     (package / "__init__.py").touch()
     (package / "_caller.py").write_text(
         "from ._callee import inner\nfrom ._compile import entry\n@entry\ndef outer(): return inner()"
