@@ -2,7 +2,7 @@ PYTHON ?= python3
 DEV := .venv/dev/bin
 
 
-.PHONY: demo test fresh-export lint notebooks docs export outputs lab bench experiments long-run
+.PHONY: demo test fresh-export lint notebooks docs export outputs lab bench experiments oldest long-run
 .SECONDARY:
 
 demo: .venv/base/ready
@@ -49,6 +49,13 @@ bench: .venv/bench/ready
 
 experiments: .venv/experiments/ready
 	cd nbs/studies && ../../.venv/experiments/bin/python -m conflasso._studies.experiments $(ONLY)
+
+# Every requirement at the lowest version that settings.ini allows.
+oldest: .venv/dev/ready
+	$(PYTHON) -m venv .venv/oldest
+	$(DEV)/python tests/oldest_versions.py > .venv/oldest/constraints.txt
+	.venv/oldest/bin/python -m pip install --quiet --constraint .venv/oldest/constraints.txt --editable ".[dev]"
+	.venv/oldest/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 long-run: .venv/base/ready
 	.venv/base/bin/python tests/long_run.py

@@ -18,8 +18,8 @@ from ._engine.guard import ExactnessError
 from ._engine.table import Rows
 from ._engine.units import Settings
 
-# %% ../nbs/library/saving.ipynb #a533d524
-FORMAT = 1
+# %% ../nbs/library/saving.ipynb #d455bfc3
+FORMAT = 2
 
 
 def save_state(attributes: dict[str, Any]) -> dict[str, Any]:
@@ -32,9 +32,9 @@ def save_state(attributes: dict[str, Any]) -> dict[str, Any]:
         saved = {"X": X, "y": fit.rows.y, "coef": fit.coef, **fit.settings._asdict()}
     return {"format": FORMAT, "attributes": attributes, "fit": saved}
 
-# %% ../nbs/library/saving.ipynb #4c0c0b8d
+# %% ../nbs/library/saving.ipynb #8d08323a
 def load_state(state: dict[str, Any]) -> tuple[dict[str, Any], Fit | None]:
-    if state.get("format") != FORMAT:
+    if state.get("format") not in (1, FORMAT):
         raise ValueError(
             f"This model was saved in format {state.get('format')}. Upgrade conflasso to open it."
         )
@@ -46,7 +46,7 @@ def load_state(state: dict[str, Any]) -> tuple[dict[str, Any], Fit | None]:
     elif not sparse.issparse(X):
         X = np.array(X, dtype=float, order="C")
     rows = Rows((X,), np.array(saved["y"], dtype=float))
-    settings = Settings(saved["lam"], saved["rho"], saved["fit_intercept"], saved["standardize"])
+    settings = Settings(**{name: saved[name] for name in Settings._fields if name in saved})
     fit = Fit(rows, settings)
     return state["attributes"], fit if np.array_equal(fit.coef, coef) else Fit(
         rows, settings, coef, fit.table

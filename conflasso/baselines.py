@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['refit_p_value', 'grid_interval', 'split_interval']
 
-# %% ../nbs/library/baselines.ipynb #5596f6f1
+# %% ../nbs/library/baselines.ipynb #8415e533
 from math import ceil
 from typing import Any
 
@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.linear_model import ElasticNet, LinearRegression, Ridge
 
-from ._inputs import Floats, as_confidence, as_features, as_penalty, as_row, as_table, search_window
+from ._arguments import as_confidence, as_penalty, search_window
+from ._inputs import Floats, as_features, as_row, as_table
 
 # %% ../nbs/library/baselines.ipynb #5bcdecdf
 def _solver(rows: int, lam: float, rho: float, fit_intercept: bool, tol: float) -> Any:

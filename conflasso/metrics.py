@@ -5,16 +5,17 @@
 # %% auto #0
 __all__ = ['coverage', 'mean_length', 'interval_score']
 
-# %% ../nbs/library/metrics.ipynb #506669df
+# %% ../nbs/library/metrics.ipynb #8208cce3
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._inputs import as_confidence
+from ._arguments import as_confidence
+from ._frames import row_index
 from .results import PredictionSet, PredictionSets
 
-# %% ../nbs/library/metrics.ipynb #4c61b6d9
+# %% ../nbs/library/metrics.ipynb #d9b1ac4a
 _Sets = PredictionSets | Sequence[PredictionSet] | ArrayLike
 
 
@@ -33,7 +34,7 @@ def _as_sets(sets: _Sets) -> PredictionSets:
             raise ValueError("Expected prediction sets, or an (m, 2) array of intervals with lower <= upper.")
         ends = ends.reshape(-1, 2)
         some = ~np.isnan(ends).any(axis=1)
-        found = PredictionSets(np.flatnonzero(some), ends[some], np.zeros(len(ends)), np.nan)
+        found = PredictionSets(np.flatnonzero(some), ends[some], np.zeros(len(ends)), np.nan, row_index(sets))
     if not len(found):
         raise ValueError("There are no sets to average over.")
     return found

@@ -5,16 +5,17 @@
 # %% auto #0
 __all__ = ['PathPoint', 'HomotopyPath']
 
-# %% ../nbs/library/path.ipynb #ac779409
+# %% ../nbs/library/path.ipynb #5f8c8927
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ._arguments import is_number, search_window
 from ._engine.driver import check_range
 from ._engine.fit import Fit
 from ._engine.trace import Piece, trace
-from ._inputs import Floats, Ints, is_number, search_window
+from ._inputs import Floats, Ints
 from ._saving import load_state, migrate_path, save_state
 
 # %% ../nbs/library/path.ipynb #bb956914

@@ -79,7 +79,7 @@ class PredictionSet:
     def __repr__(self) -> str:
         return f"PredictionSet({_text(self.intervals)}, confidence={self.confidence:g})"
 
-# %% ../nbs/library/results.ipynb #c2f87b12
+# %% ../nbs/library/results.ipynb #e463346b
 def _cell(text: str) -> str:
     """A table cell that stays text. Wrapping `$` and backslash keeps a notebook from typesetting it."""
     return "<td>" + re.sub(r"[$\\]", r"<span>\g<0></span>", escape(text)) + "</td>"
@@ -123,6 +123,11 @@ class PredictionSets(Sequence[PredictionSet]):
         return (self[i] for i in range(len(self)))
 
     @property
+    def labels(self) -> Any:
+        """The pandas index of the rows that were predicted, or None if they had none."""
+        return self._labels
+
+    @property
     def lengths(self) -> Floats:
         """Shape (m,): the total length of each set."""
         return np.bincount(self._owners, np.diff(self._ends)[:, 0], len(self)).astype(float)
@@ -146,7 +151,10 @@ class PredictionSets(Sequence[PredictionSet]):
         Raises:
             ValueError: If `y` does not hold one finite number for each set.
         """
-        values, distances = as_vector(y, "y", len(self))[self._owners], np.full(len(self), np.inf)
+        values, distances = (
+            as_vector(y, "y", len(self), self._labels)[self._owners],
+            np.full(len(self), np.inf),
+        )
         np.minimum.at(distances, self._owners, np.abs(values - np.clip(values, *self._ends.T)))
         return distances
 

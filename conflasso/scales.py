@@ -5,28 +5,71 @@
 # %% auto #0
 __all__ = ['learn_scale']
 
-# %% ../nbs/library/scales.ipynb #7fe53dbd
+# %% ../nbs/library/scales.ipynb #e061f562
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse, special
 from sklearn.base import clone
 
+from ._frames import column_record
 from ._inputs import Floats, as_features, as_table
-from ._interop import column_record
+from ._scores import TRAINING_ROWS
+from ._warnings import ConformalWarning, warn
 from .estimator import ConformalLasso
 
-# %% ../nbs/library/scales.ipynb #56398951
+# %% ../nbs/library/scales.ipynb #7e2f932e
+def _fingerprints(X: Any, y: Floats) -> Any:
+    """Shape (2, n): a hash of each row with its response, and of the response alone."""
+
+    def bits(values: Floats) -> Any:
+        raw = (values + 0.0).view(np.uint64)
+        return raw ^ (raw >> np.uint64(29))
+
+    mixer = np.random.default_rng(0).integers(2**63, size=X.shape[1], dtype=np.uint64) * np.uint64(
+        2
+    ) + np.uint64(1)
+    hashed = sparse.csr_array((bits(X.data), X.indices, X.indptr), X.shape) if sparse.issparse(X) else bits(X)
+    return np.array([hashed @ mixer + bits(y), bits(y)])
+
+
+def _overlap(first: Any, second: Any) -> bool:
+    """Whether two samples share more rows than chance explains."""
+    n, m = first.shape[1], second.shape[1]
+    for whole_rows, ours, theirs in zip((True, False), first, second):
+        kinds = np.unique(np.r_[ours, theirs], return_inverse=True)[1]
+        a, b = (np.bincount(part, minlength=kinds.max() + 1) for part in (kinds[:n], kinds[n:]))
+        across, twice = np.sum((a == 1) & (b == 1)), np.sum(a + b == 2)
+        if whole_rows and ((a == b).all() or (across and max(a.max(), b.max()) == 1)):
+            return True
+        if across and special.bdtrc(across - 1, twice, 2 * n * m / (n + m) / (n + m - 1)) < 1e-4:
+            return True
+    return False
+
+# %% ../nbs/library/scales.ipynb #ec33db86
 @dataclass(frozen=True)
 class _LearntScale:
     regressor: Any
     floor: float
     columns: int
     names: list[str]
+    fingerprints: Any = None  # of the rows that it was learnt on; a scale from the first release has none
 
     def __call__(self, X: ArrayLike) -> Floats:
+        training = TRAINING_ROWS.get()
+        if (
+            training
+            and self.fingerprints is not None
+            and _overlap(self.fingerprints, _fingerprints(*training()))
+        ):
+            warn(
+                "This scale was learnt on some of the model's training rows, so the sets will cover too "
+                "rarely. Give learn_scale rows that the model does not hold."
+            )
         if self.names and (names := _names(X)) and names != self.names:
             raise ValueError(f"This scale was learnt on the columns {self.names}; got {names}.")
         return np.maximum(self.regressor.predict(as_features(X, self.columns)), self.floor)
@@ -35,7 +78,7 @@ class _LearntScale:
 def _names(X: Any) -> list[str]:
     return [name for names in column_record(X).values() for name in names]
 
-# %% ../nbs/library/scales.ipynb #6eec5faa
+# %% ../nbs/library/scales.ipynb #2257a233
 def learn_scale(
     X: ArrayLike, y: ArrayLike, regressor: Any = None, random_state: Any = 0
 ) -> Callable[[Any], Floats]:
@@ -46,15 +89,34 @@ def learn_scale(
         y: Their responses.
         regressor: Any scikit-learn regressor for the absolute residuals. The default is a random forest.
         random_state: Seeds the folds and the default forest.
+
+    Returns:
+        A function from m rows to their scales, shape (m,). It can be pickled. Passed as `scale=`, it warns
+        if the model holds any of the rows that it was learnt on.
+
+    Raises:
+        ValueError: If `X` and `y` are not a table of finite numbers, shape (n, p), and its responses.
+
+    Examples:
+        >>> from conflasso import ConformalLasso, learn_scale
+        >>> X, y = np.random.default_rng(0).normal(size=(2, 100, 1))
+        >>> scale = learn_scale(X[:50], y[:50, 0])
+        >>> ConformalLasso(1.0).fit(X[50:], y[50:, 0]).predict_interval([[0.0]], scale=scale).shape
+        (1, 2)
     """
     from sklearn.ensemble import RandomForestRegressor
 
     rows, response = as_table(X, y)
-    sizes = np.abs(response - ConformalLasso(random_state=random_state).fit(rows, response).predict(rows))
+    with warnings.catch_warnings(action="ignore", category=ConformalWarning):  # the user cannot act on these
+        sizes = np.abs(response - ConformalLasso(random_state=random_state).fit(rows, response).predict(rows))
     if regressor is None:
         regressor = RandomForestRegressor(
             min_samples_leaf=max(5, round(len(sizes) ** 0.5)), random_state=random_state
         )
     return _LearntScale(
-        clone(regressor).fit(rows, sizes), float(sizes.mean()) / 10 or 1.0, rows.shape[1], _names(X)
+        clone(regressor).fit(rows, sizes),
+        float(sizes.mean()) / 10 or 1.0,
+        rows.shape[1],
+        _names(X),
+        _fingerprints(rows, response),
     )

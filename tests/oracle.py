@@ -39,7 +39,7 @@ def refit_residuals(X, y, lam, rho=0.0, fit_intercept=True, standardize=False):
     n, p = X.shape
     constant = np.ptp(X, axis=0) == 0
     if standardize:
-        X = X / np.where(constant, 1.0, X.std(axis=0))
+        X = X / np.where(constant, 1.0, np.ptp(X, axis=0) if standardize == "range" else X.std(axis=0))
     if fit_intercept:
         X, y = np.where(constant, 0.0, X - X.mean(axis=0)), y - y.mean()
     if rho:

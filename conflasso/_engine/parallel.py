@@ -33,7 +33,7 @@ def in_threads(
         halt[0] = 1
         pool.shutdown(wait=finished, cancel_futures=True)
 
-# %% ../../nbs/engine/17_parallel.ipynb #18fc6eb0
+# %% ../../nbs/engine/17_parallel.ipynb #af42ab61
 SMALL_WORK = 3e5
 
 
@@ -52,6 +52,7 @@ class Workers:
     def __init__(self, n_jobs: int | None, work: float):
         backend, configured = get_active_backend(prefer="threads")[0], get_active_backend()[1]
         self.remote = not getattr(backend, "uses_threads", False)
+        self.return_as = "generator" if backend.supports_return_generator else "list"
         self.inline = work < SMALL_WORK and not self.remote
         self.workers = (
             1 if self.inline else backend.effective_n_jobs(n_jobs or configured or backend.default_n_jobs)
@@ -63,5 +64,5 @@ class Workers:
             return (unhalted(task, job) for job in jobs)
         if self.remote and self.workers > 1:
             calls = (joblib.delayed(unhalted)(task, job) for job in jobs)
-            return iter(joblib.Parallel(self.workers, max_nbytes=None, return_as="generator")(calls))
+            return iter(joblib.Parallel(self.workers, max_nbytes=None, return_as=self.return_as)(calls))
         return in_threads(task, jobs, self.workers)

@@ -6,7 +6,7 @@
 __all__ = ['stack', 'Rows', 'blocks', 'working_blocks', 'summary_by_gram', 'summary_by_qr', 'triangle', 'Table', 'describe',
            'summary_table', 'is_tall', 'build_table']
 
-# %% ../../nbs/engine/13_table.ipynb #9cdb1680
+# %% ../../nbs/engine/13_table.ipynb #e67a112d
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ from scipy import linalg, sparse
 from .columns import Columns, as_columns, as_matrix
 from .compile import Floats, Ints
 from .sketch import make_sketch
-from .units import Units, choose_units
+from .units import Settings, Units, choose_units
 from .walker import EPSILON, TOLERANCE, Problem
 
 # %% ../../nbs/engine/13_table.ipynb #4df5b942
@@ -125,15 +125,16 @@ def summary_table(units: Units, summary: Floats, n: int, lasso: bool, error_grow
         units, describe(units, as_columns(summary[:, :-1], summary[:, -1]), n, lasso), n, True, error_growth
     )
 
-# %% ../../nbs/engine/13_table.ipynb #15c61a0e
+# %% ../../nbs/engine/13_table.ipynb #b5265673
 def is_tall(X: Any) -> bool:
     """Whether a summary pays, and takes no more memory than the data."""
     n, p = X.shape
     return n >= max(512, 8 * p) and p <= 2000 and p * p <= X.size
 
 
-def build_table(X: Any, y: Floats, intercept: bool, lasso: bool) -> Table:
-    units = choose_units(X, y, intercept)
+def build_table(rows: Rows, settings: Settings) -> Table:
+    X, y, lasso = rows.X, rows.y, settings.lam > 0
+    units = choose_units(X, y, settings.fit_intercept, settings.resolution)
     if not is_tall(X):
         data = units.columns(X, y)
         return Table(

@@ -66,7 +66,7 @@ def spliced(table: Table, z: Floats, position: int | None) -> tuple[Problem, flo
     data, norm = as_columns(np.concatenate(parts, axis=1).T, target), np.sqrt(after[:-1])
     return Problem(data, norm, TOLERANCE * norm, make_sketch(data)), error_growth
 
-# %% ../../nbs/engine/16_updates.ipynb #5c5acb0a
+# %% ../../nbs/engine/16_updates.ipynb #4b9751cc
 MOST_ERROR_GROWTH = 2.0
 
 
@@ -84,7 +84,7 @@ def next_table(
         problem, error_growth = spliced(table, z, position)
         if table.error_growth + error_growth < MOST_ERROR_GROWTH:
             return Table(units, problem, n, False, table.error_growth + error_growth)
-    return build_table(rows.X, rows.y, settings.fit_intercept, lasso)
+    return build_table(rows, settings)
 
 # %% ../../nbs/engine/16_updates.ipynb #7e7de1c5
 @entry

@@ -6,7 +6,7 @@
 __all__ = ['cost_of', 'explore_penalty', 'ridge_for_one_interval', 'explore_leverage', 'explore_methods', 'find_column',
            'explore_scores']
 
-# %% ../../nbs/explorers/choices.ipynb #ee9e3409
+# %% ../../nbs/explorers/choices.ipynb #27cb1f19
 import warnings
 from functools import cache
 from typing import Any
@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import ExactnessError
+from .._arguments import search_window
 from conflasso._explorers.drawing import (
     RESIDUAL_KEY,
     draw_lines,
@@ -26,7 +27,7 @@ from conflasso._explorers.drawing import (
 )
 from .snapshot import Snapshot, penalised_rows, plain_rows, squared_lengths, twin
 from .widget import Drawn, Explorer, choice, counter, panels, slider
-from .._inputs import Floats, search_window
+from .._inputs import Floats
 from .._scores import PerRow
 from ..baselines import split_interval
 from ..estimator import ConformalLasso

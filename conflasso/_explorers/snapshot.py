@@ -5,19 +5,20 @@
 # %% auto #0
 __all__ = ['twin', 'plain_rows', 'penalised_rows', 'squared_lengths', 'Snapshot']
 
-# %% ../../nbs/explorers/snapshot.ipynb #ce2dd7e0
+# %% ../../nbs/explorers/snapshot.ipynb #132ada18
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from sklearn.preprocessing import StandardScaler
 
+from .._arguments import as_confidence, search_window
 from .drawing import padded
-from .._inputs import Floats, as_confidence, as_features, as_row, search_window
-from .._interop import check_columns, check_row
+from .._frames import check_columns, check_row
+from .._inputs import Floats, as_features, as_row
 from ..estimator import ConformalLasso
 
-# %% ../../nbs/explorers/snapshot.ipynb #9607f7bb
+# %% ../../nbs/explorers/snapshot.ipynb #52de6560
 def twin(model: ConformalLasso, **changes: Any) -> ConformalLasso:
     """A model fitted to the same rows, with `changes` to its parameters."""
     if not isinstance(model, ConformalLasso):
@@ -25,7 +26,7 @@ def twin(model: ConformalLasso, **changes: Any) -> ConformalLasso:
             f"Expected a ConformalLasso, such as a Pipeline's last step; got {type(model).__name__}."
         )
     X, y = model.training_data()
-    return ConformalLasso(**{**model.get_params(), "lam": model.lam_, **changes}).fit(X, y)
+    return ConformalLasso(**{**model.get_params(), "lam": model.lam_, "cv": 5, **changes}).fit(X, y)
 
 
 def plain_rows(model: ConformalLasso, X: Any) -> Any:
@@ -41,6 +42,10 @@ def penalised_rows(model: ConformalLasso, x: Floats) -> tuple[Any, Floats]:
         return X, x
     stacked = sparse.vstack([X, x[None]]) if sparse.issparse(X) else np.vstack([X, x])
     deviation = StandardScaler(with_mean=False).fit(stacked).scale_
+    if model.standardize == "range":
+        spans = stacked.max(axis=0) - stacked.min(axis=0)
+        spans = spans.toarray().ravel() if sparse.issparse(spans) else spans
+        deviation = np.where(spans > 0, spans, 1.0)
     return X @ sparse.diags_array(1 / deviation), x / deviation
 
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['DESIGNS', 'PLANS', 'load', 'real_repetition']
 
-# %% ../../nbs/studies/real_data.ipynb #06a2ff72
+# %% ../../nbs/studies/real_data.ipynb #401f866c
 from functools import cache
 
 import numpy as np
@@ -13,7 +13,8 @@ from scipy.stats import zscore
 from sklearn.datasets import load_diabetes
 from sklearn.preprocessing import PolynomialFeatures
 
-from .._inputs import Floats, search_window
+from .._arguments import search_window
+from .._inputs import Floats
 from .store import Records
 from ..estimator import ConformalLasso
 from ..metrics import coverage, mean_length

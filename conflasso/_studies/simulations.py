@@ -6,7 +6,7 @@
 __all__ = ['SHAPES', 'VARIANTS', 'SETTINGS', 'spline_basis', 'mixed_columns', 'draw_noise', 'simulate', 'penalty_repetition',
            'simulation_repetition']
 
-# %% ../../nbs/studies/simulations.ipynb #fadec883
+# %% ../../nbs/studies/simulations.ipynb #becebfb6
 from time import perf_counter
 from typing import Any
 
@@ -14,7 +14,8 @@ import numpy as np
 from scipy import stats
 from scipy.interpolate import BSpline
 
-from .._inputs import Floats, search_window
+from .._arguments import search_window
+from .._inputs import Floats
 from .store import Records
 from ..baselines import grid_interval, split_interval
 from ..estimator import ConformalLasso

@@ -10,7 +10,7 @@ import hashlib
 
 import conflasso
 
-# %% ../../nbs/studies/store.ipynb #d61e1be2
+# %% ../../nbs/studies/store.ipynb #c9db8a63
 import json
 from collections.abc import Callable
 from pathlib import Path
@@ -18,6 +18,7 @@ from typing import Any
 
 import pandas as pd
 from joblib import Parallel, delayed
+from joblib.parallel import get_active_backend
 from tqdm.auto import tqdm
 
 Records = list[dict[str, Any]]
@@ -31,7 +32,7 @@ def store(name: str, table: pd.DataFrame) -> None:
     Path("results").mkdir(exist_ok=True)
     table.to_csv(Path("results", f"{name}.csv"), index=False, float_format="%.5g")
 
-# %% ../../nbs/studies/store.ipynb #9584dfbe
+# %% ../../nbs/studies/store.ipynb #5fef9382
 def package_digest() -> str:
     sources = sorted(Path(conflasso.__file__).parent.rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
@@ -56,7 +57,9 @@ def repeat(
     log = logs / f"{name}-{package_digest()}.jsonl"
     done = read_log(log)
     todo = [case for case in cases if repr(case) not in done]
-    results = Parallel(-1, return_as="generator")(delayed(repetition)(*case) for case in todo)
+    results = Parallel(
+        -1, return_as="generator" if get_active_backend()[0].supports_return_generator else "list"
+    )(delayed(repetition)(*case) for case in todo)
     with log.open("a") as lines:
         for records, case in zip(tqdm(results, name, len(cases), initial=len(cases) - len(todo)), todo):
             done[repr(case)] = records

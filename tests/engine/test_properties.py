@@ -59,7 +59,7 @@ def test_leave_one_out_count(problem):
 
 
 @settings(quick, max_examples=30)
-@given(seeds, st.sampled_from([4, 30]), st.booleans())
+@given(seeds, st.sampled_from([4, 30]), st.sampled_from([False, True, "range"]))
 def test_leave_one_out_count_is_exact_without_ties(seed, p, standardize):
     covered, least = rows_in_their_own_set(smooth_problem(seed, 14, p, standardize=standardize))
     assert covered == least
