@@ -4,9 +4,10 @@
 
 # %% auto #0
 __all__ = ['ConformalLasso', 'ConformalPipeline', 'ConformalWarning', 'ExactnessError', 'HomotopyPath', 'PathPoint',
-           'PredictionSet', 'PredictionSets', 'coverage', 'interval_score', 'learn_scale', 'mean_length']
+           'PredictionSet', 'PredictionSets', 'coverage', 'coverage_by_group', 'interval_score', 'learn_scale',
+           'mean_length']
 
-# %% ../nbs/library/package.ipynb #8acf0d63
+# %% ../nbs/library/package.ipynb #afc13567
 import importlib as _importlib
 import typing as _typing
 from importlib import metadata as _metadata
@@ -16,6 +17,7 @@ from ._engine.guard import ExactnessError as ExactnessError
 from ._warnings import ConformalWarning as ConformalWarning
 from .estimator import ConformalLasso as ConformalLasso
 from .metrics import coverage as coverage
+from .metrics import coverage_by_group as coverage_by_group
 from .metrics import interval_score as interval_score
 from .metrics import mean_length as mean_length
 from .path import HomotopyPath as HomotopyPath
@@ -44,6 +46,7 @@ _all_ = [
     "PredictionSet",
     "PredictionSets",
     "coverage",
+    "coverage_by_group",
     "interval_score",
     "learn_scale",
     "mean_length",

@@ -19,15 +19,16 @@ from ._engine.units import Settings
 from ._inputs import Ints
 from ._warnings import warn
 
-# %% ../nbs/library/advice.ipynb #3eeb93da
+# %% ../nbs/library/advice.ipynb #de1c09f5
 def check_units(
     rows: Rows, settings: Settings, error: float, error_with: Callable[[Settings], float]
 ) -> None:
     if settings.standardize or not error:
         return
+    factor = 1.0 if settings.penalty_factor is None else settings.penalty_factor
     standardized = settings._replace(standardize=True, fit_intercept=True)
     spread = measure_spread(rows, build_table(rows, standardized), True)
-    deviation = spread.deviation()[spread.variance > 0]
+    deviation = spread.deviation()[(spread.variance > 0) & (0 < factor) & (factor < np.inf)]
     if len(deviation) and deviation.max() > 3 * deviation.min():
         with suppress(ExactnessError):
             if (ratio := np.sqrt(error_with(settings._replace(standardize=True)) / error)) < 0.95:
@@ -55,9 +56,11 @@ def check_unseen(fit: Fit, X: Any, whole: Ints, names: Any) -> None:
             )
             return
 
-# %% ../nbs/library/advice.ipynb #d0783cfc
+# %% ../nbs/library/advice.ipynb #e31d65cf
 def check_parameters(model: Any, settings: Settings) -> None:
-    used = {name: getattr(settings, name) for name in ("lam", "rho", "fit_intercept", "standardize")}
+    used = {
+        name: getattr(settings, name) for name in ("lam", "rho", "fit_intercept", "standardize", "positive")
+    }
     for name, value in used.items():
         if (now := getattr(model, name)) != value and not (name == "lam" and isinstance(now, str)):
             warn(

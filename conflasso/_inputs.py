@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Floats', 'Ints', 'REMEDIES', 'TEXT', 'DATES', 'MISSING', 'INFINITE', 'TIMES', 'complaint', 'check_finite',
            'from_objects', 'from_array', 'from_column', 'from_sparse_frame', 'from_frame', 'as_features', 'as_row',
-           'as_numbers', 'as_vector', 'as_grid', 'as_table']
+           'as_numbers', 'as_vector', 'as_sample_weight', 'as_labels', 'encode', 'as_grid', 'as_table']
 
 # %% ../nbs/library/inputs.ipynb #3659efd2
 import datetime
@@ -21,7 +21,7 @@ from scipy import sparse
 from ._frames import as_frame, check_order, column_labels, row_index
 from ._warnings import DataConversionWarning, warn
 
-# %% ../nbs/library/inputs.ipynb #4f8e1493
+# %% ../nbs/library/inputs.ipynb #5d81709d
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 REMEDIES = {
@@ -42,7 +42,12 @@ def complaint(name: str, labels: Sequence[Any] | None, column: int, kind: str, w
 
 def check_finite(values: Any, name: str, labels: Sequence[Any] | None = None) -> None:
     entries = values.data if sparse.issparse(values) else values
-    if not entries.size or (entries.min() > -1e300 and entries.max() < 1e300):
+    flat = entries.ravel(order="K")
+    if (
+        not entries.size
+        or np.isfinite(np.einsum("i,i", flat, flat))
+        or (entries.min() > -1e300 and entries.max() < 1e300)
+    ):
         return
     first = int(np.argmin(np.abs(entries) < 1e300))
     if sparse.issparse(values):
@@ -165,7 +170,7 @@ def as_row(x: Any, columns: int) -> Floats:
         raise ValueError(f"Expected one test row, but got {len(rows)}.")
     return rows[0]
 
-# %% ../nbs/library/inputs.ipynb #8bc42051
+# %% ../nbs/library/inputs.ipynb #ebaa8fca
 def as_numbers(values: Any, name: str) -> Floats:
     """A finite float copy of an array, series or frame of any shape."""
     if as_frame(values) is not None:
@@ -186,6 +191,53 @@ def as_vector(values: Any, name: str, length: int, index: Any = None) -> Floats:
     if len(array) != length:
         raise ValueError(f"{name} has {len(array)} values, but there are {length} rows.")
     return array.ravel()
+
+
+def as_sample_weight(values: Any, length: int, index: Any) -> Floats:
+    """A weight for each row. One number serves for all."""
+    weight = as_vector(
+        np.full(length, values) if np.isscalar(values) else values, "sample_weight", length, index
+    )
+    if (weight < 0).any():
+        raise ValueError(f"sample_weight must not be negative, but is in row {np.argmax(weight < 0)}.")
+    return weight
+
+
+def as_labels(values: Any, name: str, length: int) -> Any:
+    """One label of any kind for each of `length` rows, as an array."""
+    if (frame := as_frame(values)) is not None and frame.shape[1] == 1:
+        column = frame[:, 0]
+        missing, labels = column.is_null().to_numpy(), column.to_numpy()
+    else:
+        labels = np.asarray(values, dtype=object if isinstance(values, list | tuple) else None)
+        missing = np.zeros(1, bool)
+    if labels.shape not in ((length,), (length, 1)):
+        raise ValueError(
+            f"{name} must hold one label for each of {length} rows, but has shape {labels.shape}."
+        )
+    labels = labels.ravel()
+    if not missing.any():
+        absent = (
+            each is None or (each != each) is not False and (each != each) is not np.False_ for each in labels
+        )
+        missing = np.fromiter(absent, bool) if labels.dtype == object else labels != labels
+    if missing.any():
+        raise ValueError(
+            f"{name} has a missing label in row {np.argmax(missing)}. Give those rows a label of their own."
+        )
+    return labels
+
+
+def encode(*parts: Any) -> tuple[list[Any], Ints]:
+    """The distinct labels in some arrays, and each label's place among them."""
+    if all(part.dtype.kind in "biuf" for part in parts):
+        labels, codes = np.unique(np.concatenate(parts), return_inverse=True)
+        return labels.tolist(), codes
+    places: dict[Any, int] = {}
+    codes = np.array(
+        [places.setdefault(label, len(places)) for part in parts for label in part.tolist()], np.int64
+    )
+    return list(places), codes
 
 
 def as_grid(y_values: Any, m: int) -> Floats:

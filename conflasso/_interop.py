@@ -14,28 +14,27 @@ from sklearn.utils.validation import check_is_fitted
 from ._inputs import Floats
 from ._warnings import warn
 
-# %% ../nbs/library/interop.ipynb #910db5c1
-def penalties_of(estimator: Any, n: int, p: int) -> tuple[float, float]:
-    """The `lam` and `rho` of a scikit-learn model that was fitted on `n` rows and `p` columns."""
+# %% ../nbs/library/interop.ipynb #b39bff56
+def penalties_of(estimator: Any, n: float, p: int) -> tuple[float, float]:
+    """The `lam` and `rho` of a scikit-learn model that was fitted on `p` columns and a total weight `n`."""
     from sklearn import linear_model
 
     kinds = "Lasso LassoCV ElasticNet ElasticNetCV LassoLars LassoLarsCV LassoLarsIC".split()
     if not issubclass(type(estimator), tuple(getattr(linear_model, kind) for kind in kinds)):
         raise TypeError(f"Expected one of {', '.join(kinds)}; got {type(estimator).__name__}.")
     check_is_fitted(estimator)
-    if getattr(estimator, "positive", False):
-        raise ValueError("A model with positive=True cannot be converted: its coefficients are constrained.")
+
     if np.size(estimator.coef_) != p:
         raise ValueError(f"The model has {np.size(estimator.coef_)} coefficients, but X has {p} columns.")
     alpha = estimator.alpha_ if hasattr(estimator, "alpha_") else estimator.alpha
     ratio = getattr(estimator, "l1_ratio_", getattr(estimator, "l1_ratio", 1.0))
     return float(n * alpha * ratio), float(n * alpha * (1 - ratio))
 
-# %% ../nbs/library/interop.ipynb #3fbe1990
-def check_same_fit(estimator: Any, X: Any, y: Floats, exact: Floats) -> None:
+# %% ../nbs/library/interop.ipynb #9c6404d5
+def check_same_fit(estimator: Any, X: Any, y: Floats, weight: Floats | None, exact: Floats) -> None:
     theirs = X @ np.ravel(estimator.coef_) + estimator.intercept_
     gap = np.abs(getattr(estimator, "dual_gap_", 0.0)).max()  # LARS is exact, and has none
-    if np.mean((theirs - exact) ** 2) > 4 * gap + 1e-6 * y.var() + 1e-10 * np.mean(y**2):
+    if np.average((theirs - exact) ** 2, weights=weight) > 4 * gap + 1e-6 * y.var() + 1e-10 * np.mean(y**2):
         warn(
             "This fit differs from the original. Was that fitted on other rows, or with weights? Pass "
             "the same ones."

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FORMAT', 'OLD_MODULES', 'save_state', 'load_state', 'OldTuple', 'OldObject', 'migrate_path']
 
-# %% ../nbs/library/saving.ipynb #12c572c7
+# %% ../nbs/library/saving.ipynb #111d21f1
 import sys
 from types import ModuleType
 from typing import Any, Self
@@ -17,8 +17,9 @@ from ._engine.fit import Fit
 from ._engine.guard import ExactnessError
 from ._engine.table import Rows
 from ._engine.units import Settings
+from ._gcv import tuned_fit
 
-# %% ../nbs/library/saving.ipynb #d455bfc3
+# %% ../nbs/library/saving.ipynb #56171488
 FORMAT = 2
 
 
@@ -26,13 +27,19 @@ def save_state(attributes: dict[str, Any]) -> dict[str, Any]:
     attributes = dict(attributes)
     fit, saved = attributes.pop("_fit", None), None
     if fit is not None:
-        X = fit.rows.X
+        X, attributes["_ladder"] = fit.held.X, attributes.get("_ladder") is not None
         if sparse.issparse(X):
             X = {"data": X.data, "indices": X.indices, "indptr": X.indptr, "shape": X.shape}
-        saved = {"X": X, "y": fit.rows.y, "coef": fit.coef, **fit.settings._asdict()}
+        saved = {
+            "X": X,
+            "y": fit.held.y,
+            "sample_weight": fit.held.weight,
+            "coef": fit.coef,
+            **fit.settings._asdict(),
+        }
     return {"format": FORMAT, "attributes": attributes, "fit": saved}
 
-# %% ../nbs/library/saving.ipynb #8d08323a
+# %% ../nbs/library/saving.ipynb #95f626bf
 def load_state(state: dict[str, Any]) -> tuple[dict[str, Any], Fit | None]:
     if state.get("format") not in (1, FORMAT):
         raise ValueError(
@@ -45,12 +52,14 @@ def load_state(state: dict[str, Any]) -> tuple[dict[str, Any], Fit | None]:
         X = sparse.csr_array((X["data"], X["indices"], X["indptr"]), shape=X["shape"], dtype=float, copy=True)
     elif not sparse.issparse(X):
         X = np.array(X, dtype=float, order="C")
-    rows = Rows((X,), np.array(saved["y"], dtype=float))
+    weight = None if saved.get("sample_weight") is None else np.array(saved["sample_weight"], dtype=float)
+    rows, attributes = Rows((X,), np.array(saved["y"], dtype=float), None, weight), dict(state["attributes"])
     settings = Settings(**{name: saved[name] for name in Settings._fields if name in saved})
+    if attributes.pop("_ladder", False):
+        fit, attributes["_ladder"] = tuned_fit(rows, settings)
+        return attributes, fit
     fit = Fit(rows, settings)
-    return state["attributes"], fit if np.array_equal(fit.coef, coef) else Fit(
-        rows, settings, coef, fit.table
-    )
+    return attributes, fit if np.array_equal(fit.coef, coef) else Fit(rows, settings, coef, fit.table)
 
 # %% ../nbs/library/saving.ipynb #65bcd05a
 class OldTuple(tuple[Any, ...]):

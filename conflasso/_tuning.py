@@ -4,9 +4,9 @@
 
 # %% auto #0
 __all__ = ['UNUSED_GROUPS', 'RULES', 'largest_penalty', 'fold_errors', 'Curve', 'error_curve', 'ignores_groups', 'make_splits',
-           'within_one_error', 'confidence_p_values', 'choose_penalty', 'cross_validate']
+           'weighed_splits', 'within_one_error', 'confidence_p_values', 'choose_penalty', 'cross_validate']
 
-# %% ../nbs/library/tuning.ipynb #ff6f54bd
+# %% ../nbs/library/tuning.ipynb #f9c4ef27
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -16,41 +16,33 @@ from sklearn.utils import check_random_state
 from sklearn.utils.metadata_routing import get_routing_for_object
 
 from ._advice import check_units
-from ._engine.columns import as_matrix
-from ._engine.fit import solve_table, spread_of, training_penalties
+from ._engine.fit import null_fit, solve_table, spread_of, training_penalties
 from ._engine.guard import ExactnessError
-from ._engine.parallel import Workers, interruptible
+from ._engine.parallel import Workers
 from ._engine.table import Rows, blocks, build_table
 from ._engine.units import Settings
 from ._inputs import Floats, Ints
 from ._warnings import warn
 
-# %% ../nbs/library/tuning.ipynb #ddc74704
+# %% ../nbs/library/tuning.ipynb #f23b826a
 def largest_penalty(rows: Rows, settings: Settings) -> tuple[float, float, bool]:
     """The least `lam` that selects nothing, a unit for the errors, and whether any selects something."""
     table = build_table(rows, settings)
-    spread = spread_of(rows, table, settings)
-    price = training_penalties(settings._replace(lam=table.units.y_unit, rho=0.0), table.units, spread)[0]
-    matrix, norm, priced = as_matrix(table.problem.data), table.problem.norm, price > 0
-    null = interruptible(solve_table, (table, np.where(priced, np.inf, 0.0), 0 * norm, 0 * norm), 0)
-    duals, price, norm = np.abs(null.resid @ matrix)[priced], price[priced], norm[priced]
-    useful = bool((duals > 1e-12 * norm * null.response).any())
-    return (
-        table.units.y_unit * (((duals if useful else norm) / price).max(initial=0) or 1.0),
-        table.units.y_unit,
-        useful,
-    )
+    null, unit = null_fit(table, settings, spread_of(rows, table, settings)), table.units.y_unit
+    return unit * (null.largest or null.scale), unit, null.largest > 0
 
-# %% ../nbs/library/tuning.ipynb #771e5ddd
+# %% ../nbs/library/tuning.ipynb #6e9957a1
 def fold_errors(
     rows: Rows, settings: Settings, grid: Floats, unit: float, split: Any, guess: Any, halt: Ints
 ) -> tuple[Floats, Floats, Floats]:
     """Squared errors in `unit`s, with a row for each held-out row and a column for each penalty.
 
-    Also the share of the fold's rows that each fit's active columns use up, and the last fit's coefficients.
+    Also the share of the fold's distinct rows that each fit's active columns use up, and the last fit's
+    coefficients.
     """
     fitted, held = split
-    part, share = Rows((rows.X[fitted],), rows.y[fitted]), len(fitted) / len(rows.y)
+    part = rows.take(fitted)
+    share = part.total_weight / rows.total_weight
     table = build_table(part, settings)
     units, spread = table.units, spread_of(part, table, settings)
     coefs = np.zeros((len(grid) + 1, part.X.shape[1] + 1))
@@ -64,9 +56,16 @@ def fold_errors(
     X_held = rows.X[held]
     predictions = np.vstack([units.rows(X_held[block]) @ coefs[1:].T for block in blocks(X_held)])
     errors = ((units.response(rows.y[held])[:, None] - predictions) * (units.y_unit / unit)) ** 2
-    return errors, np.count_nonzero(coefs[1:], axis=1) / len(fitted), coefs[-1]
+    if rows.weight is not None:
+        errors *= rows.weight[held, None] / rows.weight.mean()
+    distinct = len(
+        np.unique(
+            (units.response(part.y) + part.X @ (np.cos(np.arange(len(units.unit))) / units.unit)).round(9)
+        )
+    )
+    return errors, np.count_nonzero(coefs[1:], axis=1) / distinct, coefs[-1]
 
-# %% ../nbs/library/tuning.ipynb #6161b06b
+# %% ../nbs/library/tuning.ipynb #a2fe2975
 class Curve(NamedTuple):
     """Held-out squared errors in `unit`s: for each fold, an array with a column for each of `lams`."""
 
@@ -83,6 +82,10 @@ def error_curve(rows: Rows, settings: Settings, splits: list[Any], n_jobs: int |
     (top, unit, useful), (n, p) = largest_penalty(rows, settings), rows.X.shape
     if not useful or not splits:
         return Curve(np.array([top]), [np.zeros((1, 1))], unit)
+    if (
+        rows.weight is not None and not (rows.weight % 1).any()
+    ):  # the grid of the table with its rows repeated
+        n = rows.total_weight
     depth, deepest = (1e-3, 1e-13) if n > p else (1e-2, 1e-6)
     lams = top * depth ** (np.arange(int(49 * np.log(deepest) / np.log(depth))) / 49)
     workers = Workers(n_jobs, len(splits) * 50 * rows.X.size)
@@ -155,6 +158,18 @@ def make_splits(cv: Any, rows: Rows, groups: Any, random_state: Any) -> list[tup
         raise ValueError("cv must give at least one split, each with training rows and held-out rows.")
     return splits
 
+# %% ../nbs/library/tuning.ipynb #6f447bdd
+def weighed_splits(cv: Any, rows: Rows, groups: Any, random_state: Any) -> list[tuple[Ints, Ints]]:
+    if rows.weight is None or rows.weight.all():
+        return make_splits(cv, rows, groups, random_state)
+    live, place = rows.weight > 0, np.cumsum(rows.weight > 0) - 1
+    if isinstance(cv, Integral | None):
+        return make_splits(
+            cv, rows.weighed(), None if groups is None else np.asarray(groups)[live], random_state
+        )
+    splits = [(place[a[live[a]]], place[b[live[b]]]) for a, b in make_splits(cv, rows, groups, random_state)]
+    return [(fitted, held) for fitted, held in splits if len(fitted) and len(held)]
+
 # %% ../nbs/library/tuning.ipynb #691cef47
 def within_one_error(errors: list[Floats]) -> int:
     mean = np.vstack(errors).mean(axis=0)
@@ -196,12 +211,13 @@ def choose_penalty(rule: str, curve: Curve, fitted_share: float, random_state: A
     kept[best] = True
     return float(curve.lams[np.argmax(kept)] * np.sqrt(fitted_share))
 
-# %% ../nbs/library/tuning.ipynb #d9089d98
+# %% ../nbs/library/tuning.ipynb #29625929
 def cross_validate(
     rule: str, rows: Rows, settings: Settings, cv: Any, groups: Any, random_state: Any, n_jobs: int | None
 ) -> tuple[float, dict[str, Floats]]:
     """The penalty, and the fitted attributes that hold the curve."""
-    splits = make_splits(cv, rows, groups, random_state)
+    splits, rows = weighed_splits(cv, rows, groups, random_state), rows.weighed()
+    rows = Rows((rows.X,), rows.y, None, rows.weight)  # one block, which any order of positions can index
     curve = error_curve(rows, settings, splits, n_jobs)
     check_units(
         rows, settings, curve.mean.min(), lambda each: error_curve(rows, each, splits, n_jobs).mean.min()

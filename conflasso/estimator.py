@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['ConformalLasso']
 
-# %% ../nbs/library/estimator.ipynb #03aba846
+# %% ../nbs/library/estimator.ipynb #864fc869
 import inspect
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -18,6 +19,7 @@ from sklearn.exceptions import NotFittedError
 from ._advice import check_parameters, check_unseen
 from conflasso._arguments import (
     USUAL_LEVEL,
+    as_factors,
     as_flag,
     as_jobs,
     as_levels,
@@ -25,12 +27,13 @@ from conflasso._arguments import (
     as_positions,
     as_range,
     as_standardize,
+    default_windows,
     resolution_of,
-    search_window,
     wants_intervals,
 )
 from ._engine.driver import find_intervals, find_p_values
 from ._engine.fit import Fit
+from ._engine.ladder import Ladder
 from ._engine.table import Rows
 from ._engine.units import Settings
 from ._engine.updates import add_rows, remove_rows
@@ -43,18 +46,24 @@ from conflasso._frames import (
     index_hashes,
     row_index,
 )
-from ._inputs import Floats, as_features, as_grid, as_row, as_table, as_vector
+from ._gcv import tuned_fit, tuned_intervals, tuned_p_values
+from ._inputs import Floats, as_features, as_grid, as_row, as_sample_weight, as_table, as_vector
 from ._interop import check_same_fit, penalties_of
 from ._saving import load_state, save_state
-from ._scores import PerRow, PerRowValues, as_scores, find_thresholds
+from ._scores import PerRow, PerRowValues, as_scores, find_thresholds, new_sample_weight
 from ._tuning import RULES, UNUSED_GROUPS, cross_validate
 from ._warnings import warn
 from .path import HomotopyPath
 from .results import PredictionSets
 
-# %% ../nbs/library/estimator.ipynb #7f71ac02
+# %% ../nbs/library/estimator.ipynb #bd82fa4e
 def _fit_table(
-    self: "ConformalLasso", X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None
+    self: "ConformalLasso",
+    X: ArrayLike,
+    y: ArrayLike,
+    groups: ArrayLike | None = None,
+    *,
+    sample_weight: ArrayLike | None = None,
 ) -> "ConformalLasso":
     """Choose the penalty if asked to, fit exactly, and keep a copy of the rows.
 
@@ -62,6 +71,8 @@ def _fit_table(
         X: Shape (n, p): an array, a sparse matrix, or any data frame that narwhals reads.
         y: Shape (n,): the responses, paired with the rows by position.
         groups: Shape (n,): labels of rows that cross-validation must keep together.
+        sample_weight: Shape (n,): each row's weight in the fit. It is not rescaled: 2 fits like a repeated
+            row, and 0 drops the row. If they differ, new rows must bring their own.
 
     Returns:
         The model.
@@ -72,15 +83,16 @@ def _fit_table(
     """
     matrix, response = as_table(X, y)
     check_order(row_index(X), groups, "groups")
+    weight = None if sample_weight is None else as_sample_weight(sample_weight, len(response), row_index(X))
     record = {**column_record(X), "_types": column_types(X), "_index": index_hashes(row_index(X))}
-    return _fit_rows(self, Rows((matrix,), response), groups, record)
+    return _fit_rows(self, Rows((matrix,), response, None, weight), groups, record)
 
 
 def _adopt(self: "ConformalLasso", fit: Fit, **attributes: Any) -> "ConformalLasso":
     self.__dict__.update(
         attributes, _fit=fit, coef_=fit.coef.copy(), intercept_=fit.intercept, lam_=fit.settings.lam
     )
-    self.n_features_in_, self.n_samples_ = len(fit.coef), len(fit.rows.y)
+    self.n_features_in_, self.n_samples_ = len(fit.coef), len(fit.held.y)
     return self
 
 
@@ -89,53 +101,60 @@ def _fitted(self: "ConformalLasso") -> Fit:
         raise NotFittedError("This ConformalLasso is not fitted yet. Call fit first.")
     return self._fit
 
-# %% ../nbs/library/estimator.ipynb #99cbb237
+# %% ../nbs/library/estimator.ipynb #e207adcb
 _RECORD = ("feature_names_in_", "_labels", "_types", "_index")
 
 
 def _fit_rows(self: "ConformalLasso", rows: Rows, groups: Any, record: dict[str, Any]) -> "ConformalLasso":
     """`record` is what the model is to remember of the table that the rows came in."""
-    rule = self.lam if isinstance(self.lam, str) and self.lam in RULES else None
+    rule = self.lam if isinstance(self.lam, str) and self.lam in (*RULES, "gcv") else None
+    if not rows.total_weight:
+        raise ValueError("Every sample_weight is zero. At least one weight must be positive.")
     settings = Settings(
         1.0 if rule else as_penalty(self.lam, "lam"),
         as_penalty(self.rho, "rho"),
         as_flag(self.fit_intercept, "fit_intercept"),
         as_standardize(self.standardize),
         resolution_of(record["_types"]),
+        as_factors(
+            self.penalty_factor, record.get("feature_names_in_", record.get("_labels")), rows.X.shape[1]
+        ),
+        as_flag(self.positive, "positive"),
     )
     n_jobs, curve = as_jobs(self.n_jobs), dict[str, Floats]()
     if groups is not None and len(groups) != len(rows.y):
         raise ValueError(f"groups has {len(groups)} values, but there are {len(rows.y)} rows.")
-    if rule:
+    if rule in RULES:
         lam, curve = cross_validate(rule, rows, settings, self.cv, groups, self.random_state, n_jobs)
         settings = settings._replace(lam=lam)
     elif groups is not None:
         warn(UNUSED_GROUPS.format(f"lam={self.lam!r} needs none"))
     elif self.cv not in (5, None) and isinstance(self.cv, Integral) or hasattr(self.cv, "split"):
         warn(f'cv has no effect, because lam={self.lam!r} needs no folds. Leave it out, or use lam="cv".')
-    fit = Fit(rows, settings)
+    fit, ladder = tuned_fit(rows, settings, advise=True) if rule == "gcv" else (Fit(rows, settings), None)
     for name in (*_RECORD, "cv_lams_", "cv_errors_"):
         self.__dict__.pop(name, None)
-    return _adopt(self, fit, **record, **curve, _tuned_on=len(rows.y) if rule else None)
+    return _adopt(
+        self, fit, **record, **curve, _ladder=ladder, _tuned_on=len(rows.y) if rule in RULES else None
+    )
 
-# %% ../nbs/library/estimator.ipynb #33718a14
+# %% ../nbs/library/estimator.ipynb #dcf4ffb7
 def _new_rows(self: "ConformalLasso", X: Any) -> tuple[Fit, PerRowValues]:
     fit = _fitted(self)
     check_columns(self, X)
     check_parameters(self, fit.settings)
-    return fit, PerRowValues(fit.rows, as_features(X, len(fit.coef)), X, self._types, self._index)
+    return fit, PerRowValues(fit.held, as_features(X, len(fit.coef)), X, self._types, self._index)
 
 
 def _sets(
     self: "ConformalLasso", X: Any, confidence: Any, y_range: Any, progress: bool, *ranking: Any
 ) -> list[PredictionSets]:
     (fit, new), levels, cut = _new_rows(self, X), as_levels(confidence), as_range(y_range)
-    scores = as_scores(new, *ranking)
-    thresholds, predictions = find_thresholds(scores, levels, ranking[2] is not None), fit.predict(new.X)
-    window = search_window(fit.rows.y)
-    keys, ends = find_intervals(
-        fit, new.X, predictions, thresholds, cut, window, scores, as_jobs(self.n_jobs), progress
-    )
+    (scores, labels), predictions = as_scores(new, *ranking), fit.predict(new.X)
+    thresholds = find_thresholds(scores, levels, ranking[2] is not None, labels)
+    window = np.tile(cut, (len(predictions), 1)) if cut else default_windows(fit.rows.y, predictions)
+    find = partial(tuned_intervals, self._ladder) if self._ladder else partial(find_intervals, fit)
+    keys, ends = find(new.X, scores, thresholds, window, cut is not None, as_jobs(self.n_jobs), progress)
     at_level, owners = np.divmod(keys, max(len(predictions), 1))
     whole = (ends == (cut or (-np.inf, np.inf))).all(axis=1) & (thresholds[owners, at_level] >= 0)
     check_unseen(fit, new.X, owners[whole], getattr(self, "feature_names_in_", None))
@@ -144,7 +163,7 @@ def _sets(
         for at, level in enumerate(levels)
     ]
 
-# %% ../nbs/library/estimator.ipynb #cb22ab59
+# %% ../nbs/library/estimator.ipynb #0fe712fa
 def _predict_set(
     self: "ConformalLasso",
     X: ArrayLike,
@@ -154,6 +173,8 @@ def _predict_set(
     side: str = "both",
     scale: PerRow = None,
     weights: PerRow = None,
+    strata: PerRow = None,
+    sample_weight: ArrayLike | None = None,
     progress: bool = False,
 ) -> Any:
     """The exact full conformal set for each row.
@@ -168,6 +189,11 @@ def _predict_set(
             the rows. A function sees the columns that this model sees, so in a Pipeline it sees the
             *transformed* ones. `ConformalPipeline` gives it the raw ones.
         weights: Weigh each row in the ranking, for covariate shift. It has the same two forms.
+        strata: Rank each row only among training rows with its label, for coverage within each group. It has
+            the same two forms, and labels may be numbers, text or categories.
+        sample_weight: Shape (m,), or one number: the new rows' own positive weights in the fit. They are
+            needed
+            if the training rows' differ.
         progress: Show a progress bar.
 
     Returns:
@@ -177,10 +203,10 @@ def _predict_set(
         ValueError: If the rows do not match the training columns, or an option is not usable.
         ExactnessError: If a row's set cannot be decided in floating point.
     """
-    sets = _sets(self, X, confidence, y_range, progress, side, scale, weights)
+    sets = _sets(self, X, confidence, y_range, progress, side, scale, weights, strata, sample_weight)
     return sets if np.ndim(confidence) else sets[0]
 
-# %% ../nbs/library/estimator.ipynb #57c22e94
+# %% ../nbs/library/estimator.ipynb #22d96e3b
 def _predict_interval(
     self: "ConformalLasso",
     X: ArrayLike,
@@ -190,23 +216,28 @@ def _predict_interval(
     side: str = "both",
     scale: PerRow = None,
     weights: PerRow = None,
+    strata: PerRow = None,
+    sample_weight: ArrayLike | None = None,
     progress: bool = False,
 ) -> Floats:
     """The lowest and highest end of each row's set.
 
     Args:
-        X, confidence, y_range, side, scale, weights, progress: As for `predict_set`, with the same errors.
+        X, confidence, y_range, side, scale, weights, strata, sample_weight, progress: As for `predict_set`,
+            with the same errors.
 
     Returns:
         Shape (m, 2), or (m, 2, L) for a list of L levels. An empty set gives NaN.
     """
-    return _hulls(_sets(self, X, confidence, y_range, progress, side, scale, weights), confidence)
+    return _hulls(
+        _sets(self, X, confidence, y_range, progress, side, scale, weights, strata, sample_weight), confidence
+    )
 
 
 def _hulls(sets: list[PredictionSets], confidence: Any) -> Floats:
     return np.stack([each.hulls for each in sets], axis=-1) if np.ndim(confidence) else sets[0].hulls
 
-# %% ../nbs/library/estimator.ipynb #474d735b
+# %% ../nbs/library/estimator.ipynb #831b886b
 def _predict(
     self: "ConformalLasso",
     X: ArrayLike,
@@ -217,6 +248,8 @@ def _predict(
     side: str = "both",
     scale: PerRow = None,
     weights: PerRow = None,
+    strata: PerRow = None,
+    sample_weight: ArrayLike | None = None,
     progress: bool = False,
 ) -> Any:
     """Point predictions, and intervals if asked for.
@@ -224,7 +257,7 @@ def _predict(
     Args:
         X: Shape (m, p): the new rows.
         return_interval: Whether to return the intervals too.
-        confidence, y_range, side, scale, weights, progress: As for `predict_set`.
+        confidence, y_range, side, scale, weights, strata, sample_weight, progress: As for `predict_set`.
 
     Returns:
         Shape (m,): the predictions. With `return_interval`, the pair of those and `predict_interval`'s
@@ -239,20 +272,25 @@ def _predict(
         "scale": scale,
         "weights": weights,
     }
-    if wants_intervals(return_interval, confidence, options | {"progress": progress or None}):
-        sets = _sets(self, X, confidence, y_range, progress, side, scale, weights)
+    if wants_intervals(
+        return_interval,
+        confidence,
+        options | {"strata": strata, "sample_weight": sample_weight, "progress": progress or None},
+    ):
+        sets = _sets(self, X, confidence, y_range, progress, side, scale, weights, strata, sample_weight)
         return sets[0].predictions, _hulls(sets, confidence)
     fit, new = _new_rows(self, X)
     return fit.predict(new.X)
 
-# %% ../nbs/library/estimator.ipynb #36d2e12c
+# %% ../nbs/library/estimator.ipynb #c0695ee3
 def _p_values(
     self: "ConformalLasso", X: Any, y: Any, one_each: bool, progress: bool, *ranking: Any
 ) -> Floats:
     fit, new = _new_rows(self, X)
     check_order(row_index(X) if one_each or np.ndim(y) == 2 else None, y, "y")
     candidates = as_vector(y, "y", new.X.shape[0])[:, None] if one_each else as_grid(y, new.X.shape[0])
-    return find_p_values(fit, new.X, candidates, as_scores(new, *ranking), as_jobs(self.n_jobs), progress)
+    find = partial(tuned_p_values, self._ladder) if self._ladder else partial(find_p_values, fit)
+    return find(new.X, candidates, as_scores(new, *ranking)[0], as_jobs(self.n_jobs), progress)
 
 
 def _p_value(
@@ -263,20 +301,22 @@ def _p_value(
     side: str = "both",
     scale: PerRow = None,
     weights: PerRow = None,
+    strata: PerRow = None,
+    sample_weight: ArrayLike | None = None,
     progress: bool = False,
 ) -> Floats:
     """The exact p-value of one candidate for each row. It is in the set when this exceeds 1 - confidence.
 
     Args:
-        X, side, scale, weights, progress: As for `predict_set`, with the same errors.
+        X, side, scale, weights, strata, sample_weight, progress: As for `predict_set`, with the same errors.
         y: Shape (m,): the candidates.
 
     Returns:
         Shape (m,).
     """
-    return _p_values(self, X, y, True, progress, side, scale, weights)[:, 0]
+    return _p_values(self, X, y, True, progress, side, scale, weights, strata, sample_weight)[:, 0]
 
-# %% ../nbs/library/estimator.ipynb #8747df39
+# %% ../nbs/library/estimator.ipynb #f439761e
 def _p_value_curve(
     self: "ConformalLasso",
     X: ArrayLike,
@@ -285,18 +325,20 @@ def _p_value_curve(
     side: str = "both",
     scale: PerRow = None,
     weights: PerRow = None,
+    strata: PerRow = None,
+    sample_weight: ArrayLike | None = None,
     progress: bool = False,
 ) -> Floats:
     """The p-values of many candidates for each row, from one walk.
 
     Args:
-        X, side, scale, weights, progress: As for `predict_set`, with the same errors.
+        X, side, scale, weights, strata, sample_weight, progress: As for `predict_set`, with the same errors.
         y_values: The candidates: shape (G,) to share them among the rows, or (m, G).
 
     Returns:
         Shape (m, G).
     """
-    return _p_values(self, X, y_values, False, progress, side, scale, weights)
+    return _p_values(self, X, y_values, False, progress, side, scale, weights, strata, sample_weight)
 
 
 def _predict_cdf(
@@ -306,53 +348,80 @@ def _predict_cdf(
     *,
     scale: PerRow = None,
     weights: PerRow = None,
+    strata: PerRow = None,
+    sample_weight: ArrayLike | None = None,
     progress: bool = False,
 ) -> Floats:
     """The conformal predictive distribution: the share of signed residuals that are at most the candidate's.
 
     Args:
-        X, y_values, scale, weights, progress: As for `p_value_curve`.
+        X, y_values, scale, weights, strata, sample_weight, progress: As for `p_value_curve`.
 
     Returns:
         Shape (m, G). At a row of high leverage it may not be monotone.
     """
-    return _p_values(self, X, y_values, False, progress, "lower", scale, weights)
+    return _p_values(self, X, y_values, False, progress, "lower", scale, weights, strata, sample_weight)
 
-# %% ../nbs/library/estimator.ipynb #ed3e1eb2
-def _path(self: "ConformalLasso", x: ArrayLike, y_range: tuple[float, float] | None = None) -> HomotopyPath:
+# %% ../nbs/library/estimator.ipynb #a2c9d57c
+def _path(
+    self: "ConformalLasso",
+    x: ArrayLike,
+    y_range: tuple[float, float] | None = None,
+    *,
+    sample_weight: Any = None,
+) -> HomotopyPath:
     """Every refit at one new row.
 
     Args:
         x: The row: shape (p,), or a table with one row.
         y_range: The candidates to cover. By default, the search window.
+        sample_weight: The row's own weight, as for `predict_set`.
 
     Returns:
         A `HomotopyPath`, which holds the knots and can be called at any candidate.
 
     Raises:
-        ValueError: If `x` is not one row like the training rows.
+        ValueError: If `x` is not one row like the training rows, or with `lam="gcv"`, which has no one path.
         ExactnessError: As for `predict_set`.
     """
     fit, names = _fitted(self), getattr(self, "feature_names_in_", None)
     row = as_row(check_row(self, x), len(fit.coef)).copy()
     names = [f"x{j}" for j in range(len(row))] if names is None else list(names)
-    return HomotopyPath(fit, row, as_range(y_range), names)
+    if self._ladder:
+        raise ValueError(
+            f'With lam="gcv" the penalty changes along the path. Use ConformalLasso({self.lam_}) for '
+            "one rung."
+        )
+    return HomotopyPath(
+        fit, row, as_range(y_range), names, new_sample_weight(fit.held, sample_weight, 1, None)
+    )
 
-# %% ../nbs/library/estimator.ipynb #c8c38798
-def _partial_fit(self: "ConformalLasso", X: ArrayLike, y: ArrayLike) -> "ConformalLasso":
-    """Add rows after the existing ones, keeping `lam_`. On an unfitted model this is `fit`.
+# %% ../nbs/library/estimator.ipynb #69d01213
+def _partial_fit(
+    self: "ConformalLasso", X: ArrayLike, y: ArrayLike, *, sample_weight: ArrayLike | None = None
+) -> "ConformalLasso":
+    """Add rows after the existing ones. On an unfitted model this is `fit`.
+
+    `lam_` stays as it is, except that "gcv" chooses it again from the rows then held.
 
     Args:
-        X, y: The rows to add, and their responses, as for `fit`, with the same errors.
+        X, y, sample_weight: The rows to add, as for `fit`, with the same errors.
 
     Returns:
-        The model. It warns once if it holds ten times the rows that chose its penalty: see `retune`.
+        The model. It warns once if it holds ten times the rows that cross-validation saw: see `retune`.
     """
     if not hasattr(self, "_fit"):
-        return self.fit(X, y)
+        return self.fit(X, y, sample_weight=sample_weight)
     check_columns(self, X)
-    check_parameters(self, self._fit.settings)
-    fit, tuned_on = add_rows(self._fit, *as_table(X, y, self.n_features_in_)), self._tuned_on
+    check_parameters(self, (fit := self._fit).settings)
+    (matrix, response), ladder, tuned_on = as_table(X, y, self.n_features_in_), self._ladder, self._tuned_on
+    rows = Rows(
+        (matrix,),
+        response,
+        None,
+        new_sample_weight(fit.held, sample_weight, len(response), row_index(X), True),
+    )
+    fit, ladder = tuned_fit(fit.held.with_rows(rows), fit.settings) if ladder else (add_rows(fit, rows), None)
     if tuned_on and len(fit.rows.y) >= 10 * tuned_on:
         warn(
             f"lam_ was chosen on {tuned_on} rows, and the model now holds {len(fit.rows.y)}, so its "
@@ -361,11 +430,18 @@ def _partial_fit(self: "ConformalLasso", X: ArrayLike, y: ArrayLike) -> "Conform
         )
         tuned_on = None
     more = None if self._index is None else index_hashes(row_index(X))
-    return _adopt(self, fit, _tuned_on=tuned_on, _index=None if more is None else np.r_[self._index, more])
+    return _adopt(
+        self,
+        fit,
+        _ladder=ladder,
+        _tuned_on=tuned_on,
+        _index=None if more is None else np.r_[self._index, more],
+    )
 
 
 def _forget(self: "ConformalLasso", row_positions: ArrayLike | slice) -> "ConformalLasso":
-    """Remove rows, keeping `lam_`. Later rows move up, so position 0 is always the oldest.
+    """Remove rows, treating `lam_` as `partial_fit` does. Later rows move up, so position 0 is always the
+    oldest.
 
     Args:
         row_positions: Integers, a slice, or a boolean mask over the rows that the model holds.
@@ -379,11 +455,18 @@ def _forget(self: "ConformalLasso", row_positions: ArrayLike | slice) -> "Confor
     fit = _fitted(self)
     check_parameters(self, fit.settings)
     check_order(self._index, row_positions, "row_positions")
-    positions = as_positions(row_positions, len(fit.rows.y))
+    positions = as_positions(row_positions, len(fit.held.y))
+    if fit.held.weight is not None and not np.delete(fit.held.weight, positions).any():
+        raise ValueError("Cannot forget every row of positive weight: at least one must remain.")
     index = None if self._index is None else np.delete(self._index, positions)
-    return _adopt(self, remove_rows(fit, positions), _index=index)
+    fit, ladder = (
+        tuned_fit(fit.held.without(positions), fit.settings)
+        if self._ladder
+        else (remove_rows(fit, positions), None)
+    )
+    return _adopt(self, fit, _ladder=ladder, _index=index)
 
-# %% ../nbs/library/estimator.ipynb #f8a433e2
+# %% ../nbs/library/estimator.ipynb #160f5abf
 def _retune(self: "ConformalLasso", groups: ArrayLike | None = None) -> "ConformalLasso":
     """Fit again on the rows that the model holds now, so that a rule chooses the penalty afresh.
 
@@ -393,16 +476,16 @@ def _retune(self: "ConformalLasso", groups: ArrayLike | None = None) -> "Conform
     Returns:
         The model.
     """
-    rows = _fitted(self).rows
+    rows = _fitted(self).held
     return _fit_rows(
         self, rows, groups, {name: getattr(self, name) for name in _RECORD if hasattr(self, name)}
     )
 
 
-def _training_data(self: "ConformalLasso") -> tuple[Any, Floats]:
-    """Copies of the rows that the model holds, shape (n, p), and of their responses, shape (n,)."""
-    rows = _fitted(self).rows
-    return rows.X.copy(), rows.y.copy()
+def _training_data(self: "ConformalLasso") -> tuple[Any, Floats, Floats | None]:
+    """Copies of the rows held, shape (n, p), their responses, and their sample weights or None."""
+    rows = _fitted(self).held
+    return rows.X.copy(), rows.y.copy(), None if rows.weight is None else rows.weight.copy()
 
 
 def _row_values(self: "ConformalLasso", source: PerRow, X: ArrayLike) -> tuple[Any, Any]:
@@ -418,15 +501,20 @@ def _row_values(self: "ConformalLasso", source: PerRow, X: ArrayLike) -> tuple[A
     old, new = _new_rows(self, X)[1].pair(source, "given")
     return np.asarray(old), np.asarray(new)
 
-# %% ../nbs/library/estimator.ipynb #6f06027c
+# %% ../nbs/library/estimator.ipynb #f9c4a200
 def _from_sklearn(
-    cls: "type[ConformalLasso]", estimator: Any, X: ArrayLike, y: ArrayLike
+    cls: "type[ConformalLasso]",
+    estimator: Any,
+    X: ArrayLike,
+    y: ArrayLike,
+    *,
+    sample_weight: ArrayLike | None = None,
 ) -> "ConformalLasso":
     """The same fit as a scikit-learn model.
 
     Args:
         estimator: A fitted `Lasso`, `ElasticNet` or `LassoLars`, or one of their CV and IC forms.
-        X, y: The rows that it was fitted on, which scikit-learn does not keep.
+        X, y, sample_weight: What it was fitted on, which scikit-learn does not keep.
 
     Returns:
         A fitted model. It warns if the two fits differ.
@@ -435,12 +523,15 @@ def _from_sklearn(
         TypeError: If `estimator` is of another kind.
     """
     matrix, response = as_table(X, y)
-    lam, rho = penalties_of(estimator, *matrix.shape)
-    model = cls(lam, rho, bool(estimator.fit_intercept)).fit(X, response)
-    check_same_fit(estimator, matrix, response, model._fit.predict(matrix))
+    weight = None if sample_weight is None else as_sample_weight(sample_weight, len(response), row_index(X))
+    lam, rho = penalties_of(estimator, len(response) if weight is None else weight.sum(), matrix.shape[1])
+    model = cls(lam, rho, bool(estimator.fit_intercept), positive=bool(estimator.positive))
+    check_same_fit(
+        estimator, matrix, response, weight, model.fit(X, response, sample_weight=weight)._fit.predict(matrix)
+    )
     return model
 
-# %% ../nbs/library/estimator.ipynb #9243aaa7
+# %% ../nbs/library/estimator.ipynb #ac6a3b3a
 class ConformalLasso(RegressorMixin, BaseEstimator):
     """The Lasso or elastic net, with exact full conformal prediction sets.
 
@@ -449,8 +540,11 @@ class ConformalLasso(RegressorMixin, BaseEstimator):
     `rho = n * alpha * (1 - l1_ratio)`. A fitted model, and so its pickle, contains the training rows.
 
     Args:
-        lam: The l1 penalty, or a rule for choosing it: "cv", "cv1se" or "cvc". Coverage is guaranteed for a
-            number fixed without the training labels, and approximate with a rule.
+        lam: The l1 penalty, or a rule for choosing it. Coverage is guaranteed with "gcv", which tunes on all
+            n + 1
+            rows for each candidate, and with a number fixed without the training labels. It is approximate
+            with
+            "cv", "cv1se" or "cvc", which cross-validate.
         rho: The ridge penalty.
         fit_intercept: Whether to fit an unpenalised intercept.
         standardize: Penalise each column as if divided by its standard deviation (True) or its "range",
@@ -458,11 +552,16 @@ class ConformalLasso(RegressorMixin, BaseEstimator):
         cv: A number of shuffled folds, or any scikit-learn splitter.
         n_jobs: Threads for test rows and folds; -1 uses every core. The results do not depend on it.
         random_state: Seeds the folds and the "cvc" bootstrap.
+        penalty_factor: What each column's penalties are multiplied by: shape (p,), or a mapping from column
+            names, with 1 for the rest. 0 leaves a column unpenalised and `inf` excludes it. It is not
+            rescaled.
+            Factors learnt from the training labels, as the adaptive Lasso's are, lose the guarantee.
+        positive: Whether the coefficients must be non-negative.
 
     Attributes:
         coef_: Shape (p,): the coefficients, in the units of X and y.
         intercept_: The intercept.
-        lam_: The l1 penalty in use.
+        lam_: The l1 penalty of `coef_`. With "gcv", the rule's choice for the training rows alone.
         cv_lams_: Shape (G,): the penalties that cross-validation tried, largest first, if it was used.
         cv_errors_: Shape (G, folds): the mean squared held-out error of each. See `plots.plot_cv`.
         n_samples_: The number of training rows held.
@@ -489,6 +588,7 @@ class ConformalLasso(RegressorMixin, BaseEstimator):
     _types: list[str]
     _index: Any
     _tuned_on: int | None
+    _ladder: Ladder | None
 
     # With metadata routing on, a Pipeline passes these on without being asked to.
     __metadata_request__predict = dict.fromkeys(list(inspect.signature(_predict).parameters)[2:], True)
@@ -502,7 +602,10 @@ class ConformalLasso(RegressorMixin, BaseEstimator):
         cv: Any = 5,
         n_jobs: int | None = None,
         random_state: Any = 0,
+        penalty_factor: Any = None,
+        positive: bool = False,
     ):
+        self.penalty_factor, self.positive = penalty_factor, positive
         self.lam, self.rho, self.fit_intercept, self.standardize = lam, rho, fit_intercept, standardize
         self.cv, self.n_jobs, self.random_state = cv, n_jobs, random_state
 
@@ -534,7 +637,7 @@ class ConformalLasso(RegressorMixin, BaseEstimator):
         ConformalLasso.__init__(self)  # the defaults of parameters that an older format lacks
         if fit is not None:
             tuned_on = len(fit.rows.y) if isinstance(attributes["lam"], str) else None
-            _adopt(self, fit, _types=["float64"], _index=None, _tuned_on=tuned_on)
+            _adopt(self, fit, _types=["float64"], _index=None, _ladder=None, _tuned_on=tuned_on)
         self.__dict__.update(
             {name: value for name, value in attributes.items() if name not in ("coef_", "intercept_")}
         )

@@ -5,20 +5,20 @@
 # %% auto #0
 __all__ = ['PathPoint', 'HomotopyPath']
 
-# %% ../nbs/library/path.ipynb #5f8c8927
+# %% ../nbs/library/path.ipynb #c292b6e5
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._arguments import is_number, search_window
-from ._engine.driver import check_range
+from ._arguments import default_windows, is_number
+from ._engine.columns import as_matrix
 from ._engine.fit import Fit
 from ._engine.trace import Piece, trace
 from ._inputs import Floats, Ints
 from ._saving import load_state, migrate_path, save_state
 
-# %% ../nbs/library/path.ipynb #bb956914
+# %% ../nbs/library/path.ipynb #ca642176
 class PathPoint(NamedTuple):
     """The refit on n + 1 rows at one candidate.
 
@@ -28,7 +28,8 @@ class PathPoint(NamedTuple):
         intercept: The intercept.
         residuals: Shape (n + 1,): the residuals, with the new row's last.
         duals: Shape (p,): the duals less the ridge term, which lie in [-lam, lam]. When standardising,
-            they are those of the standardised columns.
+            they are those of the standardised columns. Each is divided by its penalty factor, if that is not
+            0.
     """
 
     y: float
@@ -37,7 +38,7 @@ class PathPoint(NamedTuple):
     residuals: Floats
     duals: Floats
 
-# %% ../nbs/library/path.ipynb #f13127fe
+# %% ../nbs/library/path.ipynb #a847655c
 class HomotopyPath:
     """The refits at one test row, as returned by `path`. Call it at any candidate for a `PathPoint`.
 
@@ -50,14 +51,19 @@ class HomotopyPath:
         feature_names: A name for each column.
     """
 
-    def __init__(self, _fit: Fit, _x: Floats, y_range: tuple[float, float] | None, feature_names: list[str]):
-        check_range(_fit, _x[None])
+    def __init__(
+        self,
+        _fit: Fit,
+        _x: Floats,
+        y_range: tuple[float, float] | None,
+        feature_names: list[str],
+        _weight: Any = None,
+    ):
+        _fit.solution.check_range(_x[None])
         self._fit, self._x, self.lam, self.feature_names = _fit, _x, _fit.settings.lam, feature_names
-        if y_range is None:
-            (low, high), at = search_window(_fit.rows.y), _fit.predict(_x[None])[0]
-            y_range = min(low, at), max(high, at)
-        self._range = y_range
-        self.prediction, self._pieces = trace(_fit.solution, _x, *y_range)
+        low, high = y_range or default_windows(_fit.rows.y, _fit.predict(_x[None]))[0]
+        self._weight, self._range = _weight, (float(low), float(high))
+        self.prediction, self._pieces = trace(_fit, _x, _weight, *self._range)
         self.knots = np.array([piece.low for piece in self._pieces] + [self._pieces[-1].high])
         self.active_sets: list[Ints] = [np.sort(piece.active[piece.active > 0]) - 1 for piece in self._pieces]
 
@@ -66,18 +72,29 @@ class HomotopyPath:
             raise ValueError(f"The candidate must be one finite number; got {y!r}.")
         if self.knots[0] <= y <= self.knots[-1]:
             return self._point(self._pieces[max(int(np.searchsorted(self.knots, y)) - 1, 0)], float(y))
-        return self._point(trace(self._fit.solution, self._x, y, y)[1][0], float(y))
+        return self._point(trace(self._fit, self._x, self._weight, y, y)[1][0], float(y))
 
     def _point(self, piece: Piece, y: float) -> PathPoint:
         fit, units, spread = self._fit, self._fit.table.units, self._fit.solution.spread
         coef, centre = piece.coef_at(units, y)
         working = np.r_[(centre - units.y_offset) / units.y_unit, coef / units.y_unit * units.unit]
-        matrix, row = fit.training_matrix, units.rows(self._x[None])[0]
-        resid = np.append(units.response(fit.rows.y) - matrix @ working, units.response(y) - row @ working)
-        duals = (resid[:-1] @ matrix + resid[-1] * row)[1:] * units.y_unit
-        deviation = 1.0 if spread is None else spread.deviation(self._x[None])[0]
-        duals = duals * (units.unit / deviation) - fit.settings.rho * coef * deviation
+        matrix, row, settings = self._matrix, units.rows(self._x[None])[0], fit.settings
+        resid = np.append(units.response(fit.held.y) - matrix @ working, units.response(y) - row @ working)
+        old, new = (1.0 if weight is None else weight for weight in (fit.held.weight, self._weight))
+        duals = ((old * resid[:-1]) @ matrix + new * resid[-1] * row)[1:] * units.y_unit
+        deviation = 1.0 if spread is None else spread.deviation(self._x[None], self._weight)[0]
+        factor = np.ones(1) if settings.penalty_factor is None else settings.penalty_factor
+        duals = duals * (units.unit / deviation) / np.where(
+            factor > 0, factor, 1
+        ) - settings.rho * coef * deviation * (factor > 0)
         return PathPoint(y, coef, centre - float(units.offset @ coef), resid * units.y_unit, duals)
+
+    @cached_property
+    def _matrix(self) -> Any:
+        fit = self._fit
+        return as_matrix(
+            fit.every_row if fit.held.weight is None else fit.table.units.columns(fit.held.X, fit.held.y)
+        )
 
     @cached_property
     def _points(self) -> list[PathPoint]:
@@ -111,9 +128,13 @@ class HomotopyPath:
         return f"HomotopyPath({pieces}, {min(sizes)} to {max(sizes)} active columns)"
 
     def __getstate__(self) -> dict[str, Any]:
-        return save_state({name: vars(self)[name] for name in ("_fit", "_x", "_range", "feature_names")})
+        return save_state(
+            {name: vars(self)[name] for name in ("_fit", "_x", "_range", "feature_names", "_weight")}
+        )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         saved, fit = load_state(state if "format" in state else migrate_path(state))
         assert fit is not None
-        HomotopyPath.__init__(self, fit, np.array(saved["_x"]), saved["_range"], saved["feature_names"])
+        HomotopyPath.__init__(
+            self, fit, np.array(saved["_x"]), saved["_range"], saved["feature_names"], saved.get("_weight")
+        )

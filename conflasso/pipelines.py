@@ -47,12 +47,15 @@ def _unwrap(estimator: Any) -> tuple[ConformalLasso, list[Any], list[Any]]:
     check_is_fitted(estimator)
     return estimator, steps, transformers
 
-# %% ../nbs/library/pipelines.ipynb #76a43808
+# %% ../nbs/library/pipelines.ipynb #be8353e1
 def _prepare(self: "ConformalPipeline", X: Any, options: dict[str, Any]) -> tuple[ConformalLasso, Any, Any]:
     """The model, its new rows, and the map of its response. `options` are changed to suit the model."""
     model, steps, transformers = _unwrap(getattr(self, "estimator_", self.estimator))
     for name, function in options.items():
-        if callable(function):
+        if name == "sample_weight":
+            check_order(row_index(X), function, name)
+            options[name] = function if row_index(function) is None else np.asarray(function)
+        elif callable(function):
             if not hasattr(self, "_rows"):
                 raise ValueError(
                     f"A {name} function needs the raw training rows. Fit the ConformalPipeline itself."
@@ -60,7 +63,7 @@ def _prepare(self: "ConformalPipeline", X: Any, options: dict[str, Any]) -> tupl
             check_columns(self, X)
             old, new = copy.deepcopy(self._rows), copy.deepcopy(X)
             options[name] = call_on_rows(function, name, old, new, lambda: (_numbers(self._rows), self._y))
-        elif isinstance(function, tuple | list) and name != "sample_weight" and len(function) == 2:
+        elif isinstance(function, tuple | list) and len(function) == 2:
             check_order(row_index(getattr(self, "_rows", None)), function[0], f"{name} (training rows)")
             check_order(row_index(X), function[1], f"{name} (new rows)")
             options[name] = tuple(each if row_index(each) is None else np.asarray(each) for each in function)

@@ -7,19 +7,26 @@ import warnings
 import numpy as np
 from joblib import Parallel, delayed
 from oracle import assert_early_stop_is_exact, assert_matches_refits
-from problems import tied_problem
+from problems import tied_problem, with_options
 from tqdm import tqdm
+
+from conflasso._engine import compiling, driver
 
 
 def problem_for(seed):
-    """Every other problem has a side, scales or weights. One in twenty is larger."""
-    return tied_problem(seed, seed % 2 == 1, *((40, 60) if seed % 40 < 2 else (16, 14)))
+    """Every other problem has a side, scales or weights, and a third have the options of the fit.
+
+    One in twenty is larger.
+    """
+    problem = tied_problem(seed, seed % 2 == 1, *((40, 60) if seed % 40 < 2 else (16, 14)))
+    return with_options(problem, seed) if seed % 3 == 0 else problem
 
 
 def check(seeds):
     warnings.filterwarnings("ignore", ".*the whole line")
     outcomes = []
     for seed in seeds:
+        driver.FEWEST_ROWS = 1 if seed // 6 % 2 else 10**9  # half try the tableau first
         problem, began = problem_for(seed), time.perf_counter()
         try:
             model = problem.fit()
@@ -33,7 +40,7 @@ def check(seeds):
 
 
 def main(count=100_000, first=0):
-    check(range(50))  # compile before the workers start
+    compiling.compile_all()  # before the workers start
     batches = [range(at, min(at + 250, first + count)) for at in range(first, first + count, 250)]
     results = Parallel(-1, return_as="generator")(delayed(check)(batch) for batch in batches)
     seeds, errors, seconds, *shapes = zip(

@@ -13,79 +13,150 @@ from conflasso import ConformalLasso
 
 
 def project(X, y, lam):
+    """The nearest r to y with X'r <= lam."""
     size = np.linalg.norm(y)
-    lengths = np.linalg.norm(X, axis=0)
-    live = lengths > 0
-    if size == 0 or not live.any():
+    if size == 0 or not X.size:
         return y
-    X, y, lam = X[:, live] / lengths[live], y / size, lam / size / lengths[live]
-    system = np.vstack([np.hstack([-X, X]), np.r_[X.T @ y - lam, -X.T @ y - lam]])
-    goal = np.r_[np.zeros(len(y)), 1.0]
+    lengths = np.linalg.norm(X, axis=0)
+    X, y, lam = X / lengths, y / size, lam / size / lengths
+    system, goal = np.vstack([-X, X.T @ y - lam]), np.r_[np.zeros(len(y)), 1.0]
     solvers = (
         lambda: nnls(system, goal, maxiter=100 * system.shape[1])[0],
         lambda: lsq_linear(system, goal, (0, np.inf), "bvls", tol=1e-15, max_iter=10_000).x,
+        lambda: lsq_linear(system[:, ::-1], goal, (0, np.inf), "bvls", tol=1e-14, max_iter=10_000).x[::-1],
     )
     for solver in solvers:
         weights = solver()
-        coef = np.subtract(*weights.reshape(2, -1)) / (1 - system[-1] @ weights)
+        coef = weights / (1 - system[-1] @ weights)
         resid = y - X @ coef
-        dual, slack = X.T @ resid, 1e-12 * (1 + np.abs(coef).sum())
-        if (np.abs(dual) <= lam + slack).all() and np.abs(coef) @ lam - coef @ dual <= slack:
+        dual, slack = X.T @ resid, 1e-12 * (1 + coef.sum())
+        if (dual <= lam + slack).all() and coef @ (lam - dual) <= slack < 1e-3:
             return size * resid
     raise RuntimeError("the oracle could not certify its own solution")
 
 
-def refit_residuals(X, y, lam, rho=0.0, fit_intercept=True, standardize=False):
-    n, p = X.shape
-    constant = np.ptp(X, axis=0) == 0
+def span_of(X):
+    X = X[:, X.any(axis=0)]
+    left, values, _ = np.linalg.svd(X / np.linalg.norm(X, axis=0), full_matrices=False)
+    return left[:, values > 1e-12 * values.max(initial=0)]
+
+
+def refit(
+    X, y, lam, rho=0.0, fit_intercept=True, standardize=False, factor=None, positive=False, weight=None
+):
+    """The residuals, the degrees of freedom, and the largest dual per unit of its penalty factor."""
+    (n, p), weight = X.shape, np.ones(len(y)) if weight is None else weight
+    factor, constant = np.ones(p) if factor is None else factor, np.ptp(X, axis=0) == 0
+    centred = np.where(constant, 0.0, X - np.average(X, axis=0, weights=weight))
     if standardize:
-        X = X / np.where(constant, 1.0, np.ptp(X, axis=0) if standardize == "range" else X.std(axis=0))
+        spread = (
+            np.ptp(X, axis=0)
+            if standardize == "range"
+            else np.sqrt(np.average(centred**2, axis=0, weights=weight))
+        )
+        X, centred = (each / np.where(constant, 1.0, spread) for each in (X, centred))
     if fit_intercept:
-        X, y = np.where(constant, 0.0, X - X.mean(axis=0)), y - y.mean()
+        X, y = centred, (y - np.average(y, weights=weight)) * (np.ptp(y) > 0)
+    X, y, factor = (X.T * np.sqrt(weight)).T[:, factor < np.inf], y * np.sqrt(weight), factor[factor < np.inf]
     if rho:
-        X, y = np.vstack([X, np.sqrt(rho) * np.eye(p)]), np.r_[y, np.zeros(p)]
-    if lam:
-        return project(X, y, lam)[:n]
-    X = X / np.where(X.any(axis=0), np.linalg.norm(X, axis=0), 1.0)
-    return (y - X @ np.linalg.lstsq(X, y, rcond=1e-12)[0])[:n]
+        X, y = np.vstack([X, np.diag(np.sqrt(rho * factor))]), np.r_[y, np.zeros(len(factor))]
+    free = (lam * factor == 0) & (not positive)
+    basis = span_of(X[:, free])
+    left, y = X - basis @ (basis.T @ X), y - basis @ (basis.T @ y)
+    live = ~free & (np.linalg.norm(left, axis=0) > 1e-11 * np.linalg.norm(X, axis=0))
+    signed = np.hstack([sign * left[:, live] for sign in ([1] if positive else [1, -1])])
+    factor = np.resize(factor[live], signed.shape[1])
+    resid = project(signed, y, lam * factor)
+    dual, rounding = signed.T @ resid, 1e-13 * np.linalg.norm(signed, axis=0) * np.linalg.norm(y)
+    df = (
+        fit_intercept
+        + basis.shape[1]
+        + span_of(signed[:, dual >= lam * factor * (1 - 1e-11) - rounding]).shape[1]
+    )
+    return (
+        resid[:n] / np.sqrt(weight),
+        df,
+        (dual * (dual > rounding) / np.maximum(factor, 1e-300)).max(initial=0),
+    )
+
+
+def refit_residuals(*problem):
+    return refit(*problem)[0]
+
+
+def tuned_refit(X, y, *settings):
+    """The rung that generalised cross-validation picks, and its residuals."""
+    n, weight = len(y), settings[5] if len(settings) > 5 and settings[5] is not None else 1.0
+    resid, _, largest = refit(X, y, 1e100, *settings)
+    best, least = (0.0, resid), np.inf
+    for lam in 2.0 ** (np.ceil(np.log2(largest * (1 - 1e-12))) - np.arange(21)) if largest else ():
+        resid, df, _ = refit(X, y, lam, *settings)
+        if df > n / 2:
+            return best if best[0] else (lam, resid)
+        if (score := np.sum(weight * resid**2) / (n - df) ** 2) < least * (1 - 1e-13):
+            best, least = (lam, resid), score
+    return best
 
 
 @dataclass
 class Problem:
-    """A training table, one test row, and a way of ranking. Scales and weights have the test row's last."""
+    """A training table, one test row, and a way of ranking. Values for each row have the test row's last."""
 
     X: np.ndarray
     y: np.ndarray
     x: np.ndarray
-    lam: float
+    lam: float | str
     rho: float = 0.0
     fit_intercept: bool = True
-    standardize: bool = False
+    standardize: bool | str = False
     confidence: float = 0.8
     side: str = "both"
     scale: np.ndarray | None = None
     weights: np.ndarray | None = None
+    penalty_factor: np.ndarray | None = None
+    positive: bool = False
+    sample_weight: np.ndarray | None = None
+    strata: np.ndarray | None = None
 
-    def fit(self):
-        return ConformalLasso(self.lam, self.rho, self.fit_intercept, self.standardize).fit(self.X, self.y)
+    def fit(self, form=np.asarray):
+        settings = self.lam, self.rho, self.fit_intercept, self.standardize
+        model = ConformalLasso(*settings, penalty_factor=self.penalty_factor, positive=self.positive)
+        return model.fit(
+            form(self.X),
+            self.y,
+            sample_weight=None if self.sample_weight is None else self.sample_weight[:-1],
+        )
+
+    @property
+    def own_weight(self):
+        return None if self.sample_weight is None else self.sample_weight[-1]
 
     def options(self, rows=1):
-        given = {"scale": self.scale, "weights": self.weights}
+        given = {"scale": self.scale, "weights": self.weights, "strata": self.strata}
         pairs = {name: (v[:-1], np.full(rows, v[-1])) for name, v in given.items() if v is not None}
-        return {"side": self.side, **pairs}
+        return {"side": self.side, "sample_weight": self.own_weight, **pairs}
 
     def predict_set(self, y_range=(-np.inf, np.inf), model=None):
         return (model or self.fit()).predict_set([self.x], self.confidence, y_range, **self.options())[0]
 
     def p_value(self, candidate, tie=1e-11):
-        """By one refit. Scores within `tie` of the size of the responses count as tied."""
-        X, y = np.vstack([self.X, self.x]), np.r_[self.y, candidate]
-        resid = refit_residuals(X, y, self.lam, self.rho, self.fit_intercept, self.standardize)
+        """By refitting. Scores within `tie` of the size of the responses count as tied."""
+        per_row = self.scale, self.weights, self.sample_weight, self.strata
+        scale, weights, weight, strata = (np.ones(len(self.y) + 1) if v is None else v for v in per_row)
+        every = (
+            np.vstack([self.X, self.x]),
+            np.r_[self.y, candidate],
+            scale,
+            weights * (strata == strata[-1]),
+            weight,
+        )
+        X, y, scale, weights, weight = (each[weight > 0] for each in every)
+        settings = self.rho, self.fit_intercept, self.standardize, self.penalty_factor, self.positive, weight
+        resid = tuned_refit(X, y, *settings)[1] if self.lam == "gcv" else refit(X, y, self.lam, *settings)[0]
         scores = {"both": np.abs(resid), "upper": resid, "lower": -resid}[self.side]
-        scale, weights = (np.ones(len(y)) if v is None else v for v in (self.scale, self.weights))
         size = np.linalg.norm(y - y[0] * self.fit_intercept) + 1e-3 * np.abs(y).max()
         counts = scores / scale >= scores[-1] / scale[-1] - tie * size / scale.min()
-        return weights[counts].sum() / weights.sum()
+        return weights[counts].sum() / weights.sum() if weights.any() else 1.0
 
     def accepts(self, p_value):
         return p_value > 1 - self.confidence + 1e-11
@@ -126,10 +197,11 @@ def assert_same_set(found, expected, spread=1.0):
 
 def assert_early_stop_is_exact(problem, model, whole):
     """The default set is the components of the whole set that meet the window."""
-    reach, prediction = np.ptp(problem.y) / 4, model.predict([problem.x])[0]
-    points = [problem.y.min() - reach, problem.y.max() + reach, prediction]
+    y = problem.y if problem.sample_weight is None else problem.y[problem.sample_weight[:-1] > 0]
+    reach, prediction = np.ptp(y) / 4, model.predict([problem.x])[0]
+    points = [y.min() - reach, y.max() + reach, prediction]
     meets = (whole.intervals[:, 1] >= min(points)) & (whole.intervals[:, 0] <= max(points))
     if problem.standardize:  # the refit's own prediction is held as well
-        origin = model.path(problem.x, (prediction, prediction)).prediction
+        origin = model.path(problem.x, (prediction, prediction), sample_weight=problem.own_weight).prediction
         meets |= (whole.intervals[:, 0] - 1e-12 <= origin) & (origin <= whole.intervals[:, 1] + 1e-12)
     assert_same_set(problem.predict_set(None, model), whole.intervals[meets], np.ptp(problem.y) or 1.0)

@@ -86,3 +86,19 @@ def smooth_problem(seed, n, p, **settings):
     return Problem(
         rows[:-1], y, rows[-1] * rng.choice([1, 3]), **{"lam": rng.uniform(0.3, 1.5) * np.sqrt(n), **settings}
     )
+
+
+def with_options(problem, seed):
+    """The problem with a random choice of penalty factors, signs, sample weights, strata and ranges."""
+    rng, (n, p) = np.random.default_rng([seed, 1]), problem.X.shape
+    if rng.integers(2):
+        problem.penalty_factor = rng.choice([0, 0.5, 1, 1, 1, 2, np.inf], p)
+    if rng.integers(2):
+        problem.sample_weight = np.r_[1.0, rng.choice([0, 0.5, 1, 1, 2, 3], n - 1), rng.choice([0.5, 1, 4])]
+    if rng.integers(2):
+        problem.strata = rng.choice(["a", "a", "a", "b"], n + 1)
+    problem.positive, problem.standardize = (
+        rng.random() < 0.4,
+        problem.standardize or [False, False, True, "range"][rng.integers(4)],
+    )
+    return problem

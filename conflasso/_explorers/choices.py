@@ -6,7 +6,7 @@
 __all__ = ['cost_of', 'explore_penalty', 'ridge_for_one_interval', 'explore_leverage', 'explore_methods', 'find_column',
            'explore_scores']
 
-# %% ../../nbs/explorers/choices.ipynb #27cb1f19
+# %% ../../nbs/explorers/choices.ipynb #ab2b33c4
 import warnings
 from functools import cache
 from typing import Any
@@ -25,30 +25,51 @@ from conflasso._explorers.drawing import (
     shade,
     shown_rows,
 )
-from .snapshot import Snapshot, penalised_rows, plain_rows, squared_lengths, twin
+from conflasso._explorers.snapshot import (
+    Snapshot,
+    penalised_rows,
+    plain_rows,
+    row_options,
+    squared_lengths,
+    twin,
+)
 from .widget import Drawn, Explorer, choice, counter, panels, slider
 from .._inputs import Floats
 from .._scores import PerRow
-from ..baselines import split_interval
 from ..estimator import ConformalLasso
+from ..textbook import highest_rank
 
-# %% ../../nbs/explorers/choices.ipynb #31546dea
-def cost_of(model: ConformalLasso, X: Floats, confidence: float, lam: float, rho: float) -> list[float]:
+# %% ../../nbs/explorers/choices.ipynb #acfc0cc3
+def cost_of(
+    model: ConformalLasso, X: Floats, confidence: float, options: Any, lam: float, rho: float
+) -> list[float]:
     """The mean length, the mean number of pieces across the set, and the active columns."""
+    weights = [None] * len(X) if options["sample_weight"] is None else options["sample_weight"]
     try:
         refit = twin(model, lam=lam, rho=rho)
-        sets = refit.predict_set(X, confidence)
-        pieces = [len(refit.path(x, tuple(hull)).active_sets) for x, hull in zip(X, sets.hulls)]
+        sets = refit.predict_set(X, confidence, **options)
+        paths = (
+            refit.path(x, tuple(hull), sample_weight=weight)
+            for x, hull, weight in zip(X, sets.hulls, weights)
+        )
+        pieces = [len(path.active_sets) for path in paths]
     except ExactnessError:  # leave a gap in the curves
         return [np.nan] * 3
     return [sets.lengths.mean(), float(np.mean(pieces)), float(np.count_nonzero(refit.coef_))]
 
 
-def explore_penalty(model: ConformalLasso, X: ArrayLike, confidence: float = 0.9) -> Explorer:
+def explore_penalty(
+    model: ConformalLasso,
+    X: ArrayLike,
+    confidence: float = 0.9,
+    *,
+    sample_weight: Any = None,
+    strata: PerRow = None,
+) -> Explorer:
     """`lam` and `rho` against length, pieces and active columns, on the first five rows of `X`.
 
     Args:
-        model, confidence: As for `explore_candidate`.
+        model, confidence, sample_weight, strata: As for `explore_candidate`.
         X: Shape (m, p): new rows.
 
     Returns:
@@ -63,7 +84,10 @@ def explore_penalty(model: ConformalLasso, X: ArrayLike, confidence: float = 0.9
         middle * 2.0 ** np.arange(-4, 4.5, 0.5),
         np.unique([plain.rho, *(column * np.array([0, 0.03, 0.3]))]),
     )
-    table = {rho: np.array([cost_of(plain, rows, confidence, lam, rho) for lam in lams]) for rho in rhos}
+    options = row_options(model, X, slice(5), sample_weight, strata)
+    table = {
+        rho: np.array([cost_of(plain, rows, confidence, options, lam, rho) for lam in lams]) for rho in rhos
+    }
     figure, axes = panels(1, 3)
     for at, (ax, title) in enumerate(
         zip(axes, ("length of the set", "pieces across the set", "active columns"))
@@ -83,7 +107,7 @@ def explore_penalty(model: ConformalLasso, X: ArrayLike, confidence: float = 0.9
 
     return Explorer(figure, draw, lam=choice("lam", middle, lams), rho=choice("rho", plain.rho, rhos))
 
-# %% ../../nbs/explorers/choices.ipynb #c5e2cb7e
+# %% ../../nbs/explorers/choices.ipynb #6d049650
 def ridge_for_one_interval(model: ConformalLasso, x: Floats) -> float:
     """The `rho` from which the elastic net's corollary promises a single interval."""
     (X, x), n, intercept = penalised_rows(model, x), model.n_samples_, model.fit_intercept
@@ -92,16 +116,23 @@ def ridge_for_one_interval(model: ConformalLasso, x: Floats) -> float:
     return float(product * (n / max(n - 1, 1) if intercept else 1))
 
 
-def explore_leverage(model: ConformalLasso, x: ArrayLike, confidence: float = 0.9) -> Explorer:
+def explore_leverage(
+    model: ConformalLasso,
+    x: ArrayLike,
+    confidence: float = 0.9,
+    *,
+    sample_weight: Any = None,
+    strata: PerRow = None,
+) -> Explorer:
     """Stretch the row `x` away from the centre until its set splits, then raise `rho` until it joins.
 
     Args:
-        model, x, confidence: As for `explore_candidate`.
+        model, x, confidence, sample_weight, strata: As for `explore_candidate`.
 
     Returns:
         A widget.
     """
-    snapshot = Snapshot(model, x, confidence)
+    snapshot = Snapshot(model, x, confidence, sample_weight, strata)
     shifts, refit = (
         snapshot.candidates - snapshot.prediction,
         cache(lambda rho: twin(snapshot.model, rho=rho)),
@@ -109,10 +140,8 @@ def explore_leverage(model: ConformalLasso, x: ArrayLike, confidence: float = 0.
     centre = model.training_data()[0].mean(axis=0) * model.fit_intercept
     figure, ax = panels(1, 1)
     key(ax, RESIDUAL_KEY)
-    tallest = (
-        max(np.abs(snapshot.model.path(snapshot.x, snapshot.span).residuals[:, -1]).max(), snapshot.y.std())
-        or 1.0
-    )
+    promised = model.penalty_factor is None and model.training_data()[2] is None and sample_weight is None
+    tallest = max(np.abs(snapshot.path.residuals[:, -1]).max(), snapshot.y.std()) or 1.0
     ax.set(
         xlabel="candidate minus prediction",
         ylabel="absolute residual",
@@ -124,11 +153,12 @@ def explore_leverage(model: ConformalLasso, x: ArrayLike, confidence: float = 0.
         row, current = centre + stretch * (snapshot.x - centre), refit(rho)
         at = current.predict([row])[0]
         view = at + shifts[0], at + shifts[-1]
-        lines, own = residual_lines(current.path(row, view), at + shifts)
-        intervals = current.predict_set([row], confidence, view)[0].intervals
-        promise = f"one is promised from rho = {ridge_for_one_interval(current, row):.3g}"
+        path = current.path(row, view, sample_weight=snapshot.options["sample_weight"])
+        lines, own = residual_lines(path, at + shifts, snapshot.ranked)
+        intervals = current.predict_set([row], confidence, view, **snapshot.options)[0].intervals
+        promise = f"; one is promised from rho = {ridge_for_one_interval(current, row):.3g}" * promised
         return (
-            f"{len(intervals)} interval{'s' * (len(intervals) != 1)} in view at rho = {rho:.3g}; {promise}",
+            f"{len(intervals)} interval{'s' * (len(intervals) != 1)} in view at rho = {rho:.3g}{promise}",
             {
                 "set": shade(ax, intervals - at),
                 "training rows": draw_lines(ax, shifts[::3], lines[:, ::3], color="0.7", lw=0.8),
@@ -140,21 +170,25 @@ def explore_leverage(model: ConformalLasso, x: ArrayLike, confidence: float = 0.
     rhos = choice("rho", model.rho, [0, *(most * 2.0 ** np.arange(-12, 1))])
     return Explorer(figure, draw, stretch=slider("stretch", 1.0, 0.0, 3.0, steps=60), rho=rhos)
 
-# %% ../../nbs/explorers/choices.ipynb #67fbe79d
-def explore_methods(model: ConformalLasso, x: ArrayLike, confidence: float = 0.9) -> Explorer:
+# %% ../../nbs/explorers/choices.ipynb #12424514
+def explore_methods(
+    model: ConformalLasso,
+    x: ArrayLike,
+    confidence: float = 0.9,
+    *,
+    sample_weight: Any = None,
+    strata: PerRow = None,
+) -> Explorer:
     """The exact set against the grid and split methods, with sliders for the grid's size and the seed.
 
     Args:
-        model, x, confidence: As for `explore_candidate`.
+        model, x, confidence, sample_weight, strata: As for `explore_candidate`.
 
     Returns:
         A widget.
     """
-    snapshot = Snapshot(model, x, confidence)
-    (X, row), settings = (
-        penalised_rows(snapshot.model, snapshot.x),
-        (model.lam_, model.rho, model.fit_intercept),
-    )
+    snapshot = Snapshot(model, x, confidence, sample_weight, strata)
+    X, y, weight = model.training_data()
     figure, ax = panels(1, 1, height=2.4)
     limits = padded(snapshot.span, 0.3)
     ax.set(
@@ -170,7 +204,14 @@ def explore_methods(model: ConformalLasso, x: ArrayLike, confidence: float = 0.9
 
     @cache
     def split(seed: int) -> Floats:
-        return split_interval(X, snapshot.y, [row], *settings, confidence, seed)[0]
+        rows = np.arange(len(y)) if weight is None else np.flatnonzero(weight)
+        fitted, held = np.array_split(np.random.default_rng(seed).permutation(rows), 2)
+        share, held = len(fitted) / len(rows), np.intersect1d(held, snapshot.ranked)
+        half = twin(snapshot.model, fitted, lam=share * model.lam_, rho=share * model.rho)
+        scores = np.append(np.sort(np.abs(y[held] - half.predict(X[held]))), np.inf)
+        return (
+            half.predict([snapshot.x]) + np.array([-1, 1]) * scores[highest_rank(len(held), confidence) - 1]
+        )
 
     def draw(size: int, seed: int) -> Drawn:
         grid = np.linspace(*search_window(snapshot.y), size)
@@ -187,7 +228,7 @@ def explore_methods(model: ConformalLasso, x: ArrayLike, confidence: float = 0.9
 
     return Explorer(figure, draw, size=counter("grid size", 25, 5, 300), seed=counter("split seed", 0, 0, 50))
 
-# %% ../../nbs/explorers/choices.ipynb #29cdd817
+# %% ../../nbs/explorers/choices.ipynb #303b3c65
 def find_column(model: ConformalLasso, column: int | str) -> tuple[int, str]:
     """The position and the name of a column that is given by either."""
     names = list(getattr(model, "feature_names_in_", [f"x{j}" for j in range(model.n_features_in_)]))
@@ -204,11 +245,14 @@ def explore_scores(
     weights: PerRow = None,
     column: int | str = 0,
     confidence: float = 0.9,
+    *,
+    sample_weight: Any = None,
+    strata: PerRow = None,
 ) -> Explorer:
     """Fade `scale` and `weights` in and out, and watch the intervals' margins against one column of `X`.
 
     Args:
-        model, confidence: As for `explore_candidate`.
+        model, confidence, sample_weight, strata: As for `explore_candidate`.
         X: Shape (m, p): new rows.
         scale, weights: As for `predict_set`. One that is left out gets an example, which rises along the
             column.
@@ -220,7 +264,7 @@ def explore_scores(
     Raises:
         ValueError: If there is no such column.
     """
-    plain, new, (train, y) = twin(model), plain_rows(model, X), model.training_data()
+    plain, new, (train, y, _) = twin(model), plain_rows(model, X), model.training_data()
     column, name = find_column(model, column)
     pick = np.eye(1, new.shape[1], column)[0]
     old_values, new_values = train @ pick, new @ pick
@@ -231,8 +275,10 @@ def explore_scores(
     scales, shifts = (stand_in if given is None else model.row_values(given, X) for given in (scale, weights))
     rows, dots, resid = shown_rows(new_values), shown_rows(old_values, 400), y - plain.predict(train)
 
+    fixed = row_options(model, X, rows, sample_weight, strata)
+
     def margins(adapt: float, shift: float) -> Floats:
-        options: dict[str, Any] = {"scale": (scales[0] ** adapt, scales[1][rows] ** adapt)}
+        options = {**fixed, "scale": (scales[0] ** adapt, scales[1][rows] ** adapt)}
         options["weights"] = shifts[0] ** shift, shifts[1][rows] ** shift
         with warnings.catch_warnings(action="ignore"):  # an unbounded set runs off the axes
             return (

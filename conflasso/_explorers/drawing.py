@@ -35,16 +35,18 @@ def draw_path(path: HomotopyPath, left: Axes, right: Axes, alpha: float = 1.0) -
         ).get_texts():
             text.set_parse_math(False)
 
-# %% ../../nbs/explorers/drawing.ipynb #b71a7cbf
+# %% ../../nbs/explorers/drawing.ipynb #261804ea
 def shown_rows(scores: Floats, most: int = 60) -> Ints:
     """Rows spread evenly through the ranking."""
-    return np.argsort(scores)[np.unique(np.linspace(0, len(scores) - 1, most).astype(int))]
+    return np.argsort(scores)[
+        np.unique(np.linspace(0, len(scores) - 1, most if len(scores) else 0).astype(int))
+    ]
 
 
-def residual_lines(path: HomotopyPath, candidates: Floats) -> tuple[Floats, Floats]:
-    """The absolute residuals at `candidates`: a line for each row shown, and the new row's."""
+def residual_lines(path: HomotopyPath, candidates: Floats, ranked: Ints) -> tuple[Floats, Floats]:
+    """The absolute residuals at `candidates`: a line for some of the `ranked` rows, and the new row's."""
     resid = path.residuals
-    rows = np.append(shown_rows(np.abs(resid[len(resid) // 2, :-1])), -1)
+    rows = np.append(ranked[shown_rows(np.abs(resid[len(resid) // 2, ranked]))], -1)
     lines = np.abs([np.interp(candidates, path.knots, resid[:, row]) for row in rows])
     return lines[:-1], lines[-1]
 

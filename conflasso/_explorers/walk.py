@@ -5,8 +5,11 @@
 # %% auto #0
 __all__ = ['explore_candidate', 'path_with_knots', 'explore_homotopy', 'explore_intervals']
 
-# %% ../../nbs/explorers/walk.ipynb #2ab0cb7d
+# %% ../../nbs/explorers/walk.ipynb #41f3c50c
 import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,34 +26,44 @@ from conflasso._explorers.drawing import (
 )
 from .snapshot import Snapshot
 from .widget import Drawn, Explorer, counter, panels, slider
+from .._scores import PerRow
 from ..estimator import ConformalLasso
 from ..path import HomotopyPath
+from ..textbook import highest_rank
 
-# %% ../../nbs/explorers/walk.ipynb #1508ef63
-def explore_candidate(model: ConformalLasso, x: ArrayLike, confidence: float = 0.9) -> Explorer:
+# %% ../../nbs/explorers/walk.ipynb #d0c6d036
+def explore_candidate(
+    model: ConformalLasso,
+    x: ArrayLike,
+    confidence: float = 0.9,
+    *,
+    sample_weight: Any = None,
+    strata: PerRow = None,
+) -> Explorer:
     """Drag the candidate, and watch the fit, the ranked residuals and the p-value.
 
     Args:
         model: A fitted `ConformalLasso`.
         x: One new row: shape (p,), or a table with one row.
         confidence: The level of the set.
+        sample_weight, strata: As for `predict_set`.
 
     Returns:
         A widget to display. Its `controls` are the sliders, and its `figure` is the picture.
 
     Raises:
         TypeError: If `model` is not a `ConformalLasso`.
-        ValueError: If `x` is not one row like the training rows, or `confidence` is not a level.
+        ValueError: If `x` is not one row like the training rows, an option is not usable, or `lam` is "gcv".
     """
-    snapshot = Snapshot(model, x, confidence)
-    path, y = snapshot.model.path(snapshot.x, snapshot.span), snapshot.y
+    snapshot = Snapshot(model, x, confidence, sample_weight, strata)
+    path, y, n = snapshot.path, snapshot.y, len(snapshot.ranked)
     figure, (fit_ax, rank_ax, p_ax) = panels(1, 3)
     limits = padded(np.r_[y, snapshot.span])
     fit_ax.plot(limits, limits, color="0.8", lw=1)
     fit_ax.set(xlabel="response", ylabel="refitted value", title="the refit", xlim=limits, ylim=limits)
     tallest = max(np.abs(path(end).residuals).max() for end in snapshot.span) or 1.0
-    rank_ax.set(xlabel="rank", title="absolute residuals", xlim=(0, len(y) + 2), ylim=(0, 1.05 * tallest))
-    rank_ax.axvline(np.ceil((len(y) + 1) * confidence - 1e-9) + 0.5, color="C2", ls="--")
+    rank_ax.set(xlabel="rank", title="absolute residuals", xlim=(0, n + 2), ylim=(0, 1.05 * tallest))
+    rank_ax.axvline(highest_rank(n, confidence) + 0.5, color="C2", ls="--")
     p_ax.plot(snapshot.candidates, snapshot.p_values(snapshot.candidates), color="C0")
     p_ax.axhline(1 - confidence, color="C2", ls="--")
     p_ax.set(xlabel="candidate", title="p-value", xlim=snapshot.span, ylim=(0, 1.05))
@@ -64,7 +77,7 @@ def explore_candidate(model: ConformalLasso, x: ArrayLike, confidence: float = 0
 
     def draw(candidate: float) -> Drawn:
         resid, p_value = path(candidate).residuals, snapshot.p_values(candidate)[0]
-        scores, own = np.sort(np.abs(resid[:-1])), abs(resid[-1])
+        scores, own = np.sort(np.abs(resid[snapshot.ranked])), abs(resid[-1])
         rank, bars = np.searchsorted(scores, own) + 1, shown_rows(scores, 100)
         verdict = "in" if p_value > 1 - confidence + 1e-12 else "not in"
         return (
@@ -81,30 +94,34 @@ def explore_candidate(model: ConformalLasso, x: ArrayLike, confidence: float = 0
     first = 0.65 * snapshot.span[1] + 0.35 * snapshot.span[0]
     return Explorer(figure, draw, candidate=slider("candidate", first, *snapshot.span, steps=200))
 
-# %% ../../nbs/explorers/walk.ipynb #cdea44e7
-def path_with_knots(model: ConformalLasso, x: ArrayLike) -> HomotopyPath:
+# %% ../../nbs/explorers/walk.ipynb #4195ea8a
+def path_with_knots(path_over: Callable[[Any], HomotopyPath]) -> HomotopyPath:
     """The path over the search window, widened until it holds a few knots, if there are any."""
-    path = model.path(x)
-    if len(path.knots) > 4:
+    if len((path := path_over(None)).knots) > 4:
         return path
-    knots = model.path(x, (-np.inf, np.inf)).knots[1:-1]
+    knots = path_over((-np.inf, np.inf)).knots[1:-1]
     nearest = knots[np.argsort(np.abs(knots - path.prediction))[:5]]
-    return model.path(x, padded(np.r_[path.knots, nearest])) if len(nearest) else path
+    return path_over(padded(np.r_[path.knots, nearest])) if len(nearest) else path
 
 
 def explore_homotopy(
-    model: ConformalLasso, x: ArrayLike, y_range: tuple[float, float] | None = None
+    model: ConformalLasso,
+    x: ArrayLike,
+    y_range: tuple[float, float] | None = None,
+    *,
+    sample_weight: Any = None,
 ) -> Explorer:
     """Step through the knots: the coefficients, the duals in their band, and the column that changes.
 
     Args:
-        model, x: As for `explore_candidate`.
+        model, x, sample_weight: As for `explore_candidate`.
         y_range: The candidates to show. By default, the search window, widened to hold a few knots.
 
     Returns:
         A widget, which opens at the prediction.
     """
-    path = model.path(x, y_range) if y_range is not None else path_with_knots(model, x)
+    path_over = partial(model.path, x, sample_weight=sample_weight)
+    path = path_with_knots(path_over) if y_range is None else path_over(y_range)
     figure, (left, right) = panels(1, 2)
     draw_path(path, left, right, alpha=0.45)
     values, last = {"coefficient": (left, path.coefs), "dual": (right, path.duals)}, len(path.knots) - 1
@@ -133,22 +150,29 @@ def explore_homotopy(
 
     return Explorer(figure, draw, knot=counter("knot", first, 0, last + 1))
 
-# %% ../../nbs/explorers/walk.ipynb #32e4a6ea
-def explore_intervals(model: ConformalLasso, x: ArrayLike, confidence: float = 0.9) -> Explorer:
+# %% ../../nbs/explorers/walk.ipynb #c4d5b7cb
+def explore_intervals(
+    model: ConformalLasso,
+    x: ArrayLike,
+    confidence: float = 0.9,
+    *,
+    sample_weight: Any = None,
+    strata: PerRow = None,
+) -> Explorer:
     """The residual lines, their crossings and the p-value staircase, with a slider for the confidence.
 
     Args:
-        model, x, confidence: As for `explore_candidate`.
+        model, x, confidence, sample_weight, strata: As for `explore_candidate`.
 
     Returns:
         A widget.
     """
-    snapshot = Snapshot(model, x, confidence)
+    snapshot = Snapshot(model, x, confidence, sample_weight, strata)
     candidates, (figure, (top, bottom)) = (
         snapshot.candidates,
         panels(2, 1, 4.6, sharex=True, height_ratios=(2, 1)),
     )
-    lines, own = residual_lines(snapshot.model.path(snapshot.x, snapshot.span), candidates)
+    lines, own = residual_lines(snapshot.path, candidates, snapshot.ranked)
     draw_lines(top, candidates, lines, color="0.7", lw=0.8, label="training rows")
     top.plot(candidates, own, color="black", label="new row")
     crossed = np.nonzero(np.diff(lines >= own, axis=1))[1]
@@ -163,7 +187,7 @@ def explore_intervals(model: ConformalLasso, x: ArrayLike, confidence: float = 0
 
     def draw(confidence: float) -> Drawn:
         with warnings.catch_warnings(action="ignore"):  # the caption says when the set is the whole line
-            found = snapshot.model.predict_set([snapshot.x], confidence)[0]
+            found = snapshot.set_at(confidence)
         artists = {"set": shade(top, found.intervals), "steps": shade(bottom, found.intervals)}
         artists["level"] = bottom.axhline(1 - confidence, color="C2", ls="--")
         return f"the {100 * confidence:.3g}% set is {found.notation}", artists

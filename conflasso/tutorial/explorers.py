@@ -4,11 +4,12 @@
 
 # %% auto #0
 __all__ = ['explore_trial', 'explore_signs', 'explore_piece', 'explore_walk', 'explore_set', 'explore_safe_distance',
-           'explore_ridge']
+           'explore_ridge', 'explore_rungs']
 
-# %% ../../nbs/explorers/chapters.ipynb #61967c21
+# %% ../../nbs/explorers/chapters.ipynb #2591ae90
 import itertools
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from .._explorers.drawing import RESIDUAL_KEY, draw_lines, key, shade
 from .._explorers.widget import Drawn, Explorer, counter, panels, slider
 from ..results import PredictionSet
 from ..textbook import conformal_set, walk, with_ridge
-from ..textbook.conformal import Array
+from ..textbook.conformal import Array, p_value
 from ..textbook.kkt import lasso, refit
 from . import X, lam, x_far, x_new, y
 from .figures import along, draw_band, draw_columns, draw_residuals, legend
@@ -199,3 +200,32 @@ def explore_ridge(conformal_set: _Function) -> Explorer:
         }
 
     return Explorer(figure, draw, rho=slider("rho", 0, 0, 5, 50))
+
+# %% ../../nbs/explorers/chapters.ipynb #8d1be682
+def explore_rungs(tuned_refit: _Function) -> Explorer:
+    """A slider for the candidate, given `tuned_refit(X, y, x, candidate)`."""
+    (figure, (left, right)), grid = panels(1, 2), np.linspace(-3, 7, 81)
+    left.set_yscale("log", base=2)
+    left.set(xlabel="candidate", title="the rung chosen", xlim=(-3, 7), ylim=(2.0**-17, 16))
+    right.set(xlabel="candidate", title="p-value at that rung", xlim=(-3, 7), ylim=(0, 1.05))
+    right.axhline(0.2, color="black", ls="--", label="1 - confidence")
+    right.legend(loc="upper right", frameon=False)
+
+    @cache
+    def across(rule: _Function) -> tuple[Any, ...]:
+        rungs, resids = zip(*(rule(X, y, x_new, at) for at in grid))
+        return rungs, list(map(p_value, resids))
+
+    def draw(candidate: float) -> Drawn:
+        (rung, resid), artists = _latest(tuned_refit)(X, y, x_new, candidate), []
+        for ax, curve, here in zip((left, right), across(_latest(tuned_refit)), (rung, p_value(resid))):
+            artists += [
+                *ax.plot(grid, curve, color="C0", drawstyle="steps-mid"),
+                *ax.plot(candidate, here, "o", color="C3"),
+            ]
+        return (
+            f"candidate {candidate:.3g} chooses lam = {rung:.3g}, and has p-value {p_value(resid):.2f}",
+            _named(artists),
+        )
+
+    return Explorer(figure, draw, candidate=slider("candidate", 2.5, -3, 7, 80))
