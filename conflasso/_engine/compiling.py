@@ -6,7 +6,7 @@
 __all__ = ['ENTRIES', 'PATIENCE', 'BIG_WORK', 'source_digest', 'cache_tag', 'entry_dispatcher', 'cache_folder', 'checksum',
            'is_cached', 'clear_cache', 'Mode', 'is_compiled', 'load_entry', 'compile_all', 'interpret', 'entry']
 
-# %% ../../nbs/engine/02_compiling.ipynb #353fa498
+# %% ../../nbs/engine/02_compiling.ipynb #1fbe204b
 import hashlib
 import platform
 import sys
@@ -21,7 +21,7 @@ from typing import Any, cast
 import numba
 import numpy as np
 
-from .kernels import Function, dispatcher, machine_type
+from .kernels import Function, compile_as_annotated, compile_callees, dispatcher
 
 # %% ../../nbs/engine/02_compiling.ipynb #540402ab
 ENTRIES: list[Any] = []
@@ -75,7 +75,7 @@ def clear_cache(folder: Path) -> None:
             with suppress(OSError):
                 path.unlink()
 
-# %% ../../nbs/engine/02_compiling.ipynb #8828800f
+# %% ../../nbs/engine/02_compiling.ipynb #868a216b
 PATIENCE = 8.0  # seconds of uncompiled work, after which compiling pays
 BIG_WORK = 3e7  # operations, beyond which we do not try without it
 
@@ -106,16 +106,16 @@ def load_entry(function: Any) -> Any:
     """The entry, compiled for the types in its annotations and no others."""
     with Mode.lock:
         if function not in Mode.loaded:
-            signature = tuple(map(machine_type, list(function.__annotations__.values())[:-1]))
             try:
-                (compiled := entry_dispatcher(function, cache_folder() is not None)).compile(signature)
+                compile_as_annotated(
+                    function, compiled := entry_dispatcher(function, cache_folder() is not None)
+                )
             except OSError:  # a full disk, say
-                (compiled := entry_dispatcher(function, False)).compile(signature)
-            compiled.disable_compile()
+                compile_as_annotated(function, compiled := entry_dispatcher(function, False))
             Mode.loaded[function] = compiled
         return Mode.loaded[function]
 
-# %% ../../nbs/engine/02_compiling.ipynb #6d2b1f04
+# %% ../../nbs/engine/02_compiling.ipynb #7e2988be
 def compile_all() -> None:
     with Mode.lock:
         if not Mode.compiled and not is_cached():
@@ -125,6 +125,7 @@ def compile_all() -> None:
             if folder:
                 clear_cache(folder)
             for function in ENTRIES:
+                compile_callees(function)
                 load_entry(function)
             with suppress(OSError):
                 if folder and (total := checksum(folder)).startswith(f"{2 * len(ENTRIES)} "):

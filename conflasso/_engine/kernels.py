@@ -4,10 +4,10 @@
 
 # %% auto #0
 __all__ = ['Floats', 'Ints', 'Matrix', 'ReadOnlyMatrix', 'Function', 'KERNELS', 'REORDER', 'every', 'where', 'smaller', 'larger',
-           'summed', 'lowest', 'position', 'Bundle', 'kernel', 'vector_kernel', 'inline_kernel', 'in_python',
-           'prevent_inlining', 'type_prevent_inlining', 'lower_prevent_inlining', 'Reference', 'ReferenceModel',
-           'unbox_reference', 'ReferenceFields', 'load_field', 'by_reference', 'machine_type', 'dispatcher',
-           'compiled_kernel']
+           'summed', 'lowest', 'position', 'Bundle', 'BY_REFERENCE', 'kernel', 'vector_kernel', 'inline_kernel',
+           'in_python', 'prevent_inlining', 'type_prevent_inlining', 'lower_prevent_inlining', 'Reference',
+           'ReferenceModel', 'unbox_reference', 'ReferenceFields', 'load_field', 'by_reference', 'machine_type',
+           'dispatcher', 'kernel_dispatcher', 'compile_as_annotated', 'compile_callees']
 
 # %% ../../nbs/engine/01_kernels.ipynb #555289ac
 from collections.abc import Callable
@@ -82,8 +82,9 @@ def lower_prevent_inlining(context: Any, builder: Any, signature: Any, arguments
     builder.function.attributes.add("noinline")
     return context.get_dummy_value()
 
-# %% ../../nbs/engine/01_kernels.ipynb #122aa1e5
+# %% ../../nbs/engine/01_kernels.ipynb #b957e7d9
 Bundle = TypeVar("Bundle", bound=type)
+BY_REFERENCE: list[type] = []
 
 
 class Reference(types.Type):
@@ -112,7 +113,7 @@ def unbox_reference(kind: Reference, value: Any, call: Any) -> Any:
     call.builder.store(native.value, pointer)
     return extending.NativeValue(pointer, native.is_error, native.cleanup)
 
-# %% ../../nbs/engine/01_kernels.ipynb #c9868609
+# %% ../../nbs/engine/01_kernels.ipynb #4b4e5705
 @extending.infer_getattr
 class ReferenceFields(AttributeTemplate):
     key = Reference
@@ -134,14 +135,16 @@ def by_reference(bundle: Bundle) -> Bundle:
     def type_of(value: Any, context: Any) -> Reference:
         return Reference(types.BaseTuple.from_types([numba.typeof(part) for part in value], bundle))
 
+    BY_REFERENCE.append(bundle)
     return bundle
 
-# %% ../../nbs/engine/01_kernels.ipynb #d2cb618f
+# %% ../../nbs/engine/01_kernels.ipynb #c4843170
 def machine_type(annotation: Any) -> Any:
     simple = {Floats: types.float64[::1], Ints: types.int64[::1], float: types.float64, int: types.int64}
     if hasattr(annotation, "_fields"):
         parts = [machine_type(each) for each in annotation.__annotations__.values()]
-        return Reference(types.BaseTuple.from_types(parts, annotation))
+        bundle = types.BaseTuple.from_types(parts, annotation)
+        return Reference(bundle) if annotation in BY_REFERENCE else bundle
     return types.boolean if annotation is bool else simple.get(annotation) or annotation.__metadata__[0]
 
 
@@ -150,7 +153,7 @@ def dispatcher(function: Any, **options: Any) -> Any:
     scope = dict(function.__globals__)
     for name in function.__code__.co_names:
         if id(scope.get(name)) in KERNELS:
-            scope[name] = compiled_kernel(id(scope[name]))
+            scope[name] = kernel_dispatcher(id(scope[name]))
     twin = FunctionType(function.__code__, scope)
     twin.__qualname__ = options.pop("name", function.__qualname__)
     options |= {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
@@ -158,6 +161,26 @@ def dispatcher(function: Any, **options: Any) -> Any:
 
 
 @cache
-def compiled_kernel(key: int) -> Any:
+def kernel_dispatcher(key: int) -> Any:
     function, options = KERNELS[key]
     return function if function is range else dispatcher(function, no_cpython_wrapper=True, **options)
+
+
+def compile_as_annotated(function: Any, copied: Any) -> None:
+    """Give the copy one signature. Otherwise numba would compile it again for each constant that it
+    is passed.
+    """
+    hints = list(function.__annotations__.values())[:-1]
+    if hints and Any not in hints and not copied.signatures:
+        copied.compile(tuple(map(machine_type, hints)))
+        copied.disable_compile()
+
+
+@cache
+def compile_callees(function: Any) -> None:
+    for name in function.__code__.co_names:
+        callee, options = KERNELS.get(key := id(function.__globals__.get(name)), (range, {}))
+        if callee is not range:
+            compile_callees(callee)
+            if "inline" not in options:
+                compile_as_annotated(callee, kernel_dispatcher(key))

@@ -17,13 +17,13 @@ from .compiling import entry
 from .kernels import Floats, Matrix, ReadOnlyMatrix, in_python, larger, smaller
 from .walker import EPSILON
 
-# %% ../../nbs/engine/13_units.ipynb #4205015d
+# %% ../../nbs/engine/13_units.ipynb #cd98fc00
 def measure_in_numpy(X: Floats, out: Floats) -> None:
     out[:] = X.sum(axis=0), X.min(axis=0), X.max(axis=0)
 
 
 @in_python(measure_in_numpy)
-def measure(X: Floats, out: Floats) -> None:
+def measure(X: ReadOnlyMatrix, out: Matrix) -> None:
     total, low, high = out[0], out[1], out[2]
     for i in range(X.shape[0]):
         row = X[i]
@@ -36,7 +36,7 @@ def shift_in_numpy(X: Floats, offset: Floats, factor: Floats, out: Floats, by_co
 
 
 @in_python(shift_in_numpy)
-def shift(X: Floats, offset: Floats, factor: Floats, out: Floats, by_column: bool) -> None:
+def shift(X: ReadOnlyMatrix, offset: Floats, factor: Floats, out: Matrix, by_column: bool) -> None:
     for first in range(0, X.shape[0], 64):
         strip = X[first : first + 64]
         for j in range(X.shape[1] if by_column else 0):
