@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['check_units', 'check_unseen', 'check_parameters']
 
-# %% ../nbs/library/advice.ipynb #9a326064
+# %% ../nbs/library/advice.ipynb #d080c1dd
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -19,7 +19,7 @@ from ._engine.units import Settings
 from ._inputs import Ints
 from ._warnings import warn
 
-# %% ../nbs/library/advice.ipynb #de1c09f5
+# %% ../nbs/library/advice.ipynb #489a2f88
 def check_units(
     rows: Rows, settings: Settings, error: float, error_with: Callable[[Settings], float]
 ) -> None:
@@ -33,16 +33,14 @@ def check_units(
         with suppress(ExactnessError):
             if (ratio := np.sqrt(error_with(settings._replace(standardize=True)) / error)) < 0.95:
                 warn(
-                    "The columns' spreads differ by a factor of "
-                    f"{deviation.max() / deviation.min():.3g}, which "
-                    f"lengthens the sets. With standardize=True the estimated error is {1 - ratio:.0%} lower."
+                    f"The columns' spreads differ by a factor of {deviation.max() / deviation.min():.3g}, "
+                    "which lengthens the sets. "
+                    f"With standardize=True the estimated error is {1 - ratio:.0%} lower."
                 )
 
-# %% ../nbs/library/advice.ipynb #18a79b9e
+# %% ../nbs/library/advice.ipynb #cfb473b0
 def check_unseen(fit: Fit, X: Any, whole: Ints, names: Any) -> None:
-    """Explain the first of the rows `whole`, whose sets are the whole line, that an unseen value accounts
-    for.
-    """
+    """The rows `whole` got the whole line. Warn of the first that an unseen value accounts for."""
     if fit.settings.standardize is not True or (spread := fit.solution.spread) is None:
         return
     for row in whole:
@@ -50,9 +48,8 @@ def check_unseen(fit: Fit, X: Any, whole: Ints, names: Any) -> None:
         if len(unseen):
             column = int(unseen[0]) if names is None else names[unseen[0]]
             warn(
-                f"For row {row} the set is the whole line. Column {column!r} is constant in training "
-                "but not in "
-                'that row, so standardize=True leaves it almost unpenalised. Use standardize="range".'
+                f"For row {row} the set is the whole line. Column {column!r} is constant in training but not "
+                'in that row, so standardize=True leaves it almost unpenalised. Use standardize="range".'
             )
             return
 

@@ -6,7 +6,7 @@
 __all__ = ['HORIZON', 'tuned_fit', 'tuned_p_values', 'lines_in', 'clip_to', 'outermost', 'tuned_batch', 'union',
            'tuned_intervals']
 
-# %% ../nbs/library/gcv.ipynb #db57d55d
+# %% ../nbs/library/gcv.ipynb #3063010c
 from typing import Any
 
 import numpy as np
@@ -52,25 +52,21 @@ def tuned_p_values(
             report(len(at))
     return found.reshape(candidates.shape)
 
-# %% ../nbs/library/gcv.ipynb #40ab39b8
+# %% ../nbs/library/gcv.ipynb #a0a367ae
 def lines_in(
     ladder: Ladder, X: Any, scores: Scores, thresholds: Floats, window: Floats, n_jobs: int | None
 ) -> Floats:
     """Lines of (row, level, low, high) that make up the sets inside each row's finite `window`."""
     m, units, weight = len(thresholds), ladder.table.units, scores.sample_weight
-    root, shift = (
-        np.broadcast_to(units.root(weight), m),
-        2e-10 * units.response(ladder[ladder.top].rows.y).std(),
-    )
+    root = np.broadcast_to(units.root(weight), m)
+    shift = 2e-10 * units.response(ladder[ladder.top].rows.y).std()
     working = units.response(window) * root[:, None]
     cells, ties = choose_along(ladder, X, weight, working + [-1e-9, 1e-9] * (1 + np.abs(working)), n_jobs)
     rung, (rows, low, high) = cells.best[:, 0], spans(cells.keys)
     begins = np.flatnonzero(np.append(True, rung[1:] != rung[:-1]))
-    rung, rows, ends = (
-        rung[begins],
-        rows[begins],
-        np.column_stack([low[begins], np.maximum.reduceat(high, begins)]),
-    )
+    rung = rung[begins]
+    rows = rows[begins]
+    ends = np.column_stack([low[begins], np.maximum.reduceat(high, begins)])
     ends = units.y_offset + units.y_unit * (
         ends / root[rows, None] + [-1, 1] * (shift + 1e-12 * np.abs(ends))
     )
@@ -87,10 +83,8 @@ def lines_in(
             lines.append(np.insert(clip_to(own, part), [0, 0], [some[at], level], axis=1))
     rows = ties.real.astype(int)
     at = units.y_offset + units.y_unit * ties.imag / root[rows]
-    p_values, theirs = (
-        tuned_p_values(ladder, X[rows], at[:, None], scores.for_rows(rows), n_jobs, False),
-        scores.for_rows(rows),
-    )
+    p_values = tuned_p_values(ladder, X[rows], at[:, None], scores.for_rows(rows), n_jobs, False)
+    theirs = scores.for_rows(rows)
     tie, level = np.nonzero(
         p_values * (theirs.totals() + theirs.new_weight)[:, None] - theirs.new_weight[:, None]
         > thresholds[rows]
@@ -108,18 +102,14 @@ def lines_in(
 def clip_to(intervals: Floats, bounds: Floats) -> Floats:
     return np.clip(intervals[(intervals[:, 1] >= bounds[0]) & (intervals[:, 0] <= bounds[1])], *bounds)
 
-# %% ../nbs/library/gcv.ipynb #011a3692
+# %% ../nbs/library/gcv.ipynb #7f2d07d2
 HORIZON = 2.0**16
 
 
 def outermost(ladder: Ladder, X: Any, scores: Scores, thresholds: Floats) -> Floats:
     """Shape (m, L, 2): ends that no set passes, or infinities where we cannot say."""
-    fit, units, weight, size = (
-        ladder[ladder.top],
-        ladder.table.units,
-        scores.sample_weight,
-        np.full(thresholds.shape, np.inf),
-    )
+    fit, units, weight = ladder[ladder.top], ladder.table.units, scores.sample_weight
+    size = np.full(thresholds.shape, np.inf)
     if X.shape[1] < min(ladder.table.n, 2000):
         h, root = fit.whitener.leverages(units, X, weight)[:, None], np.reshape(units.root(weight), (-1, 1))
         ratio = (scores.scale * units.root(fit.rows.weight)).min() / scores.new_scale[:, None] / root
@@ -132,7 +122,7 @@ def outermost(ladder: Ladder, X: Any, scores: Scores, thresholds: Floats) -> Flo
     with np.errstate(over="ignore"):
         return units.y_offset + units.y_unit * size[..., None] * sides
 
-# %% ../nbs/library/gcv.ipynb #43655ad6
+# %% ../nbs/library/gcv.ipynb #fb70eccd
 def tuned_batch(
     ladder: Ladder, X: Any, scores: Scores, thresholds: Floats, window: Floats, cut: bool, n_jobs: int | None
 ) -> Floats:
@@ -147,12 +137,10 @@ def tuned_batch(
         [row, level, *sorted((horizon[side], (-np.inf, np.inf)[side]))]
         for row, level, side in np.argwhere((limits - horizon) * [-1, 1] > 0)
     ]
-    lines, todo = (
-        np.concatenate(
-            [np.reshape(tails, (-1, 4)), lines_in(ladder, X, scores, thresholds, searched, n_jobs)]
-        ),
-        np.arange(m),
+    lines = np.concatenate(
+        [np.reshape(tails, (-1, 4)), lines_in(ladder, X, scores, thresholds, searched, n_jobs)]
     )
+    todo = np.arange(m)
     while True:
         keys, ends = union(lines, m)
         rows = keys % m

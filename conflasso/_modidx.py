@@ -30,6 +30,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                        'conflasso/_engine/compiling.py'),
                                              'conflasso._engine.compiling.clear_cache': ( 'engine/compiling.html#clear_cache',
                                                                                           'conflasso/_engine/compiling.py'),
+                                             'conflasso._engine.compiling.collector_paused': ( 'engine/compiling.html#collector_paused',
+                                                                                               'conflasso/_engine/compiling.py'),
                                              'conflasso._engine.compiling.compile_all': ( 'engine/compiling.html#compile_all',
                                                                                           'conflasso/_engine/compiling.py'),
                                              'conflasso._engine.compiling.entry': ( 'engine/compiling.html#entry',

@@ -84,7 +84,7 @@ def require(name: str, rule: str, old: Any, new: Any) -> None:
         if not passed.all():
             raise ValueError(f"{name} must be {rule}, but is not for {which} row {np.argmin(passed)}.")
 
-# %% ../nbs/library/scores.ipynb #8e7f6074
+# %% ../nbs/library/scores.ipynb #51f24363
 def as_scores(
     values: PerRowValues, side: Any, scale: PerRow, weights: PerRow, strata: PerRow, sample_weight: Any
 ) -> tuple[Scores, list[Any]]:
@@ -92,10 +92,8 @@ def as_scores(
     if not isinstance(side, str) or side not in SIDES:
         raise ValueError(f'side must be "both", "upper" or "lower"; got {side!r}.')
     live = slice(None) if values.rows.weight is None else values.rows.weight > 0
-    (old_scale, new_scale), (old_weight, new_weight) = (
-        values.numbers(scale, "scale"),
-        values.numbers(weights, "weights"),
-    )
+    old_scale, new_scale = values.numbers(scale, "scale")
+    old_weight, new_weight = values.numbers(weights, "weights")
     if scale is not None:
         require("scale", "positive", old_scale > 0, new_scale > 0)
         least = max(old_scale.max(), new_scale.max(initial=0)) * 1e-100
@@ -139,7 +137,7 @@ def new_sample_weight(
         )
     return np.full(m, rows.weight.max())
 
-# %% ../nbs/library/scores.ipynb #a9998b61
+# %% ../nbs/library/scores.ipynb #52a25ce5
 SHAVE = 1 - 1e-12
 
 
@@ -158,10 +156,8 @@ def find_thresholds(scores: Scores, levels: Floats, weighted: bool, labels: list
             small = ", ".join(
                 f"{labels[at]!r} has {counts[at]}" for at in np.unique(scores.new_stratum[rows])[:10]
             )
-            cause, cure = (
-                f"in some strata, because {needed} in each{', or more with weights' * weighted}: {small}",
-                "merge small strata",
-            )
+            cause = f"in some strata, because {needed} in each{', or more with weights' * weighted}: {small}"
+            cure = "merge small strata"
         elif weighted:
             cause = f"for {rows.sum()} of the new rows, whose own share of the weight exceeds {1 - level:.3g}"
             cure = "clip the weights"

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['TargetMap', 'limit', 'original_ends']
 
-# %% ../nbs/library/targets.ipynb #16cc7bbb
+# %% ../nbs/library/targets.ipynb #fca4c25f
 import warnings
 from typing import Any
 

@@ -6,7 +6,7 @@
 __all__ = ['UNUSED_GROUPS', 'RULES', 'largest_penalty', 'fold_errors', 'Curve', 'error_curve', 'ignores_groups', 'make_splits',
            'weighed_splits', 'within_one_error', 'confidence_p_values', 'choose_penalty', 'cross_validate']
 
-# %% ../nbs/library/tuning.ipynb #f9c4ef27
+# %% ../nbs/library/tuning.ipynb #22802758
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -178,9 +178,9 @@ def within_one_error(errors: list[Floats]) -> int:
     error = samples.std(ddof=1) / np.sqrt(len(samples)) if len(samples) > 1 else 0.0
     return int(np.argmax(mean <= mean[best] + error))
 
-# %% ../nbs/library/tuning.ipynb #5660b41e
+# %% ../nbs/library/tuning.ipynb #541b58f5
 def confidence_p_values(errors: list[Floats], random_state: Any, draws: int = 200) -> Floats:
-    """For each penalty, the p-value of the claim that no own predicts better."""
+    """For each penalty, the p-value of the claim that no other predicts better."""
     stacked, rng = np.vstack(errors), check_random_state(random_state)
     folds = errors if min(map(len, errors)) > 1 else [stacked]  # a fold of one row cannot be centred
     centred, root_n = np.vstack([fold - fold.mean(axis=0) for fold in folds]), np.sqrt(len(stacked))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['refit_p_value', 'grid_interval', 'split_interval']
 
-# %% ../nbs/library/baselines.ipynb #8415e533
+# %% ../nbs/library/baselines.ipynb #283bd3fc
 from math import ceil
 from typing import Any
 
@@ -72,7 +72,7 @@ def _quantile(scores: Floats, confidence: float) -> float:
     k = ceil((len(scores) + 1) * confidence * (1 - 1e-12))
     return float(np.partition(scores, k - 1)[k - 1]) if k <= len(scores) else np.inf
 
-# %% ../nbs/library/baselines.ipynb #d73ca3d3
+# %% ../nbs/library/baselines.ipynb #e6e33f96
 def grid_interval(
     X: ArrayLike,
     y: ArrayLike,
@@ -98,10 +98,8 @@ def grid_interval(
         ValueError: As for `refit_p_value`.
     """
     (rows, responses), level = as_table(X, y, dense=True), as_confidence(confidence)
-    new_rows, grid = (
-        as_features(X_new, rows.shape[1], dense=True),
-        np.linspace(*search_window(responses), size),
-    )
+    new_rows = as_features(X_new, rows.shape[1], dense=True)
+    grid = np.linspace(*search_window(responses), size)
     solver, ends = _solver(len(rows) + 1, lam, rho, fit_intercept, 1e-4), np.full((len(new_rows), 2), np.nan)
     for i, x in enumerate(new_rows):
         stacked = np.asfortranarray(np.vstack([rows, x]))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ConformalLasso']
 
-# %% ../nbs/library/estimator.ipynb #864fc869
+# %% ../nbs/library/estimator.ipynb #0bb73ff4
 import inspect
 from functools import partial
 from numbers import Integral
@@ -163,7 +163,7 @@ def _sets(
         for at, level in enumerate(levels)
     ]
 
-# %% ../nbs/library/estimator.ipynb #0fe712fa
+# %% ../nbs/library/estimator.ipynb #b7251bb5
 def _predict_set(
     self: "ConformalLasso",
     X: ArrayLike,
@@ -191,9 +191,8 @@ def _predict_set(
         weights: Weigh each row in the ranking, for covariate shift. It has the same two forms.
         strata: Rank each row only among training rows with its label, for coverage within each group. It has
             the same two forms, and labels may be numbers, text or categories.
-        sample_weight: Shape (m,), or one number: the new rows' own positive weights in the fit. They are
-            needed
-            if the training rows' differ.
+        sample_weight: Shape (m,), or one number: the new rows' own positive weights in the fit.
+            They are needed if the training rows' differ.
         progress: Show a progress bar.
 
     Returns:
@@ -237,7 +236,7 @@ def _predict_interval(
 def _hulls(sets: list[PredictionSets], confidence: Any) -> Floats:
     return np.stack([each.hulls for each in sets], axis=-1) if np.ndim(confidence) else sets[0].hulls
 
-# %% ../nbs/library/estimator.ipynb #831b886b
+# %% ../nbs/library/estimator.ipynb #eb517972
 def _predict(
     self: "ConformalLasso",
     X: ArrayLike,
@@ -260,23 +259,14 @@ def _predict(
         confidence, y_range, side, scale, weights, strata, sample_weight, progress: As for `predict_set`.
 
     Returns:
-        Shape (m,): the predictions. With `return_interval`, the pair of those and `predict_interval`'s
-        result.
+        Shape (m,): the predictions. With `return_interval`, those and the result of `predict_interval`.
 
     Raises:
         TypeError: If an option of the sets is given without `return_interval`.
     """
-    options = {
-        "y_range": y_range,
-        "side": None if side == "both" else side,
-        "scale": scale,
-        "weights": weights,
-    }
-    if wants_intervals(
-        return_interval,
-        confidence,
-        options | {"strata": strata, "sample_weight": sample_weight, "progress": progress or None},
-    ):
+    options = dict(y_range=y_range, scale=scale, weights=weights, strata=strata, sample_weight=sample_weight)
+    options |= {"side": None if side == "both" else side, "progress": progress or None}
+    if wants_intervals(return_interval, confidence, options):
         sets = _sets(self, X, confidence, y_range, progress, side, scale, weights, strata, sample_weight)
         return sets[0].predictions, _hulls(sets, confidence)
     fit, new = _new_rows(self, X)
@@ -362,7 +352,7 @@ def _predict_cdf(
     """
     return _p_values(self, X, y_values, False, progress, "lower", scale, weights, strata, sample_weight)
 
-# %% ../nbs/library/estimator.ipynb #a2c9d57c
+# %% ../nbs/library/estimator.ipynb #f91d56d4
 def _path(
     self: "ConformalLasso",
     x: ArrayLike,
@@ -389,14 +379,14 @@ def _path(
     names = [f"x{j}" for j in range(len(row))] if names is None else list(names)
     if self._ladder:
         raise ValueError(
-            f'With lam="gcv" the penalty changes along the path. Use ConformalLasso({self.lam_}) for '
-            "one rung."
+            'With lam="gcv" the penalty changes along the path. '
+            f"For the path of one rung, use ConformalLasso({self.lam_})."
         )
     return HomotopyPath(
         fit, row, as_range(y_range), names, new_sample_weight(fit.held, sample_weight, 1, None)
     )
 
-# %% ../nbs/library/estimator.ipynb #69d01213
+# %% ../nbs/library/estimator.ipynb #2f472c4e
 def _partial_fit(
     self: "ConformalLasso", X: ArrayLike, y: ArrayLike, *, sample_weight: ArrayLike | None = None
 ) -> "ConformalLasso":
@@ -424,9 +414,8 @@ def _partial_fit(
     fit, ladder = tuned_fit(fit.held.with_rows(rows), fit.settings) if ladder else (add_rows(fit, rows), None)
     if tuned_on and len(fit.rows.y) >= 10 * tuned_on:
         warn(
-            f"lam_ was chosen on {tuned_on} rows, and the model now holds {len(fit.rows.y)}, so its "
-            "sets may be "
-            "too long. Call model.retune() to choose it again."
+            f"lam_ was chosen on {tuned_on} rows, and the model now holds {len(fit.rows.y)}, "
+            "so its sets may be too long. Call model.retune() to choose it again."
         )
         tuned_on = None
     more = None if self._index is None else index_hashes(row_index(X))
@@ -440,8 +429,7 @@ def _partial_fit(
 
 
 def _forget(self: "ConformalLasso", row_positions: ArrayLike | slice) -> "ConformalLasso":
-    """Remove rows, treating `lam_` as `partial_fit` does. Later rows move up, so position 0 is always the
-    oldest.
+    """Remove rows, treating `lam_` as `partial_fit` does. Later rows move up: position 0 is the oldest.
 
     Args:
         row_positions: Integers, a slice, or a boolean mask over the rows that the model holds.
@@ -531,7 +519,7 @@ def _from_sklearn(
     )
     return model
 
-# %% ../nbs/library/estimator.ipynb #ac6a3b3a
+# %% ../nbs/library/estimator.ipynb #ba8775bd
 class ConformalLasso(RegressorMixin, BaseEstimator):
     """The Lasso or elastic net, with exact full conformal prediction sets.
 
@@ -540,11 +528,9 @@ class ConformalLasso(RegressorMixin, BaseEstimator):
     `rho = n * alpha * (1 - l1_ratio)`. A fitted model, and so its pickle, contains the training rows.
 
     Args:
-        lam: The l1 penalty, or a rule for choosing it. Coverage is guaranteed with "gcv", which tunes on all
-            n + 1
-            rows for each candidate, and with a number fixed without the training labels. It is approximate
-            with
-            "cv", "cv1se" or "cvc", which cross-validate.
+        lam: The l1 penalty, or a rule for choosing it. Coverage is guaranteed with "gcv", which tunes on
+            all n + 1 rows for each candidate, and with a number fixed without the training labels. It is
+            approximate with "cv", "cv1se" or "cvc", which cross-validate.
         rho: The ridge penalty.
         fit_intercept: Whether to fit an unpenalised intercept.
         standardize: Penalise each column as if divided by its standard deviation (True) or its "range",
@@ -554,8 +540,8 @@ class ConformalLasso(RegressorMixin, BaseEstimator):
         random_state: Seeds the folds and the "cvc" bootstrap.
         penalty_factor: What each column's penalties are multiplied by: shape (p,), or a mapping from column
             names, with 1 for the rest. 0 leaves a column unpenalised and `inf` excludes it. It is not
-            rescaled.
-            Factors learnt from the training labels, as the adaptive Lasso's are, lose the guarantee.
+            rescaled. Factors learnt from the training labels, as the adaptive Lasso's are, lose the
+            guarantee.
         positive: Whether the coefficients must be non-negative.
 
     Attributes:

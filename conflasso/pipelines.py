@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ConformalPipeline']
 
-# %% ../nbs/library/pipelines.ipynb #d0be703a
+# %% ../nbs/library/pipelines.ipynb #701d5b7a
 import copy
 from typing import Any, Self
 
@@ -82,26 +82,23 @@ def _numbers(X: Any) -> Any:
     except (TypeError, ValueError):
         return np.empty((np.shape(X)[0], 0))
 
-# %% ../nbs/library/pipelines.ipynb #f67d8e4e
+# %% ../nbs/library/pipelines.ipynb #ecac91d2
 def _in_original_units(
     sets: PredictionSets, target: TargetMap | None, cut: Any, labels: Any
 ) -> PredictionSets:
     owners, ends, predictions = sets._owners, sets._ends, sets.predictions
     if target:
-        ends, predictions, (low, high) = (
-            original_ends(target, ends),
-            target.inverse(predictions),
-            cut or (-np.inf, np.inf),
-        )
+        ends = original_ends(target, ends)
+        predictions = target.inverse(predictions)
+        low, high = cut or (-np.inf, np.inf)
         order = np.lexsort((ends[:, 0], owners))
         order = order[(ends[order, 1] >= low) & (ends[order, 0] <= high)]
         owners, ends = owners[order], np.clip(ends[order], low, high)
     return PredictionSets(owners, ends, predictions, sets.confidence, labels)
 
-# %% ../nbs/library/pipelines.ipynb #bd93f572
+# %% ../nbs/library/pipelines.ipynb #c1926af4
 class ConformalPipeline(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
-    """Sets from a `ConformalLasso` inside Pipelines, searches and `TransformedTargetRegressor`s, in any
-    order.
+    """Sets from a `ConformalLasso` nested in any Pipelines, searches and `TransformedTargetRegressor`s.
 
     It takes raw rows, and answers in the response's original units. Functions passed as options see the raw
     rows. Steps, searches and transforms that learn from the training rows make coverage approximate.

@@ -79,7 +79,7 @@ class PredictionSet:
     def __repr__(self) -> str:
         return f"PredictionSet({_text(self.intervals)}, confidence={self.confidence:g})"
 
-# %% ../nbs/library/results.ipynb #e463346b
+# %% ../nbs/library/results.ipynb #6328de70
 def _cell(text: str) -> str:
     """A table cell that stays text. Wrapping `$` and backslash keeps a notebook from typesetting it."""
     return "<td>" + re.sub(r"[$\\]", r"<span>\g<0></span>", escape(text)) + "</td>"
@@ -136,10 +136,8 @@ class PredictionSets(Sequence[PredictionSet]):
     def hulls(self) -> Floats:
         """Shape (m, 2): the lowest and highest end of each set; NaN where it is empty."""
         hulls, some = np.full((len(self), 2), np.nan), np.diff(self._starts) > 0
-        hulls[some, 0], hulls[some, 1] = (
-            self._ends[self._starts[:-1][some], 0],
-            self._ends[self._starts[1:][some] - 1, 1],
-        )
+        hulls[some, 0] = self._ends[self._starts[:-1][some], 0]
+        hulls[some, 1] = self._ends[self._starts[1:][some] - 1, 1]
         return hulls
 
     def distances(self, y: ArrayLike) -> Floats:
@@ -151,10 +149,8 @@ class PredictionSets(Sequence[PredictionSet]):
         Raises:
             ValueError: If `y` does not hold one finite number for each set.
         """
-        values, distances = (
-            as_vector(y, "y", len(self), self._labels)[self._owners],
-            np.full(len(self), np.inf),
-        )
+        values = as_vector(y, "y", len(self), self._labels)[self._owners]
+        distances = np.full(len(self), np.inf)
         np.minimum.at(distances, self._owners, np.abs(values - np.clip(values, *self._ends.T)))
         return distances
 

@@ -97,8 +97,6 @@ def with_options(problem, seed):
         problem.sample_weight = np.r_[1.0, rng.choice([0, 0.5, 1, 1, 2, 3], n - 1), rng.choice([0.5, 1, 4])]
     if rng.integers(2):
         problem.strata = rng.choice(["a", "a", "a", "b"], n + 1)
-    problem.positive, problem.standardize = (
-        rng.random() < 0.4,
-        problem.standardize or [False, False, True, "range"][rng.integers(4)],
-    )
+    problem.positive = rng.random() < 0.4
+    problem.standardize = problem.standardize or [False, False, True, "range"][rng.integers(4)]
     return problem

@@ -6,7 +6,7 @@
 __all__ = ['NO_ROWS', 'dot', 'add_scaled', 'copy', 'clear', 'Columns', 'as_columns', 'as_matrix', 'column_dot', 'add_column',
            'subtract_product', 'subtract_fit']
 
-# %% ../../nbs/engine/03_columns.ipynb #d634024d
+# %% ../../nbs/engine/03_columns.ipynb #fa671c85
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -86,7 +86,7 @@ def as_matrix(data: Columns) -> Any:
 
 NO_ROWS = as_columns(np.empty((0, 0)), np.empty(0))
 
-# %% ../../nbs/engine/03_columns.ipynb #6f22d609
+# %% ../../nbs/engine/03_columns.ipynb #86b3122c
 @vector_kernel
 def column_dot(data: Columns, j: int, vector: Floats) -> float:
     """The inner product of column `j` with `vector`."""
@@ -97,9 +97,7 @@ def column_dot(data: Columns, j: int, vector: Floats) -> float:
         return dot(values, vector)
     rows = data.rows[first:last]
     for at in every(len(values)):
-        total += summed(
-            values[at] * vector[np.uint64(rows[at])]
-        )  # unsigned, to spare the test for a negative
+        total += summed(values[at] * vector[np.uint64(rows[at])])  # unsigned, so not tested for a negative
     return total
 
 

@@ -4,14 +4,17 @@
 
 # %% auto #0
 __all__ = ['ENTRIES', 'PATIENCE', 'BIG_WORK', 'source_digest', 'cache_tag', 'entry_dispatcher', 'cache_folder', 'checksum',
-           'is_cached', 'clear_cache', 'Mode', 'is_compiled', 'load_entry', 'compile_all', 'interpret', 'entry']
+           'is_cached', 'clear_cache', 'Mode', 'is_compiled', 'load_entry', 'collector_paused', 'compile_all',
+           'interpret', 'entry']
 
-# %% ../../nbs/engine/02_compiling.ipynb #1fbe204b
+# %% ../../nbs/engine/02_compiling.ipynb #b502c72a
+import gc
 import hashlib
 import platform
 import sys
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache, wraps
 from pathlib import Path
 from time import perf_counter
@@ -115,7 +118,19 @@ def load_entry(function: Any) -> Any:
             Mode.loaded[function] = compiled
         return Mode.loaded[function]
 
-# %% ../../nbs/engine/02_compiling.ipynb #7e2988be
+# %% ../../nbs/engine/02_compiling.ipynb #00da6bdf
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """The compiler makes millions of objects, and searching them for cycles takes a seventh of its time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def compile_all() -> None:
     with Mode.lock:
         if not Mode.compiled and not is_cached():
@@ -124,9 +139,10 @@ def compile_all() -> None:
             print(f"conflasso: compiling for this machine, which takes a moment; {later}.", file=sys.stderr)
             if folder:
                 clear_cache(folder)
-            for function in ENTRIES:
-                compile_callees(function)
-                load_entry(function)
+            with collector_paused():
+                for function in ENTRIES:
+                    compile_callees(function)
+                    load_entry(function)
             with suppress(OSError):
                 if folder and (total := checksum(folder)).startswith(f"{2 * len(ENTRIES)} "):
                     (folder / f"{cache_tag()}.nbs").write_text(total)

@@ -7,7 +7,7 @@ __all__ = ['FEWEST_ROWS', 'Plan', 'writable', 'pick', 'walk_batch', 'walk_share'
            'Scores', 'prepare', 'full_view', 'band_view', 'tall_scores', 'set_views', 'join', 'find_intervals',
            'count_in_bands', 'find_p_values']
 
-# %% ../../nbs/engine/19_driver.ipynb #fd8faceb
+# %% ../../nbs/engine/19_driver.ipynb #f464fc3b
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -168,7 +168,7 @@ def make_plan(fit: Fit, view: View, query: Query, m: int) -> Plan:
     carried = choose_carried(problem, start, duals, min(furthest, 1e100), fit.table.n)
     return Plan(solution, view, build_tableau(problem, start, duals, carried, view.watched), duals)
 
-# %% ../../nbs/engine/19_driver.ipynb #ef508eee
+# %% ../../nbs/engine/19_driver.ipynb #9e8c4e9b
 class Scores(NamedTuple):
     """How the training rows and the new rows are ranked, and the new rows' sample weights."""
 
@@ -197,11 +197,9 @@ class Scores(NamedTuple):
 def prepare(fit: Fit, scores: Scores, task: int, window: Floats, targets: Floats) -> tuple[View, Query]:
     """The view of every row, and a query in working units."""
     units, rows = fit.table.units, fit.rows
-    y, scale, root = (
-        units.response(rows.y),
-        scores.scale * units.root(rows.weight),
-        units.root(scores.sample_weight),
-    )
+    y = units.response(rows.y)
+    scale = scores.scale * units.root(rows.weight)
+    root = units.root(scores.sample_weight)
     max_shift = float(2e-10 * y.std() + 8 * EPSILON * max(y.max(), -y.min())) * min(float(np.min(root)), 1.0)
     view = View(scores.side, max_shift, float(scale.min()), float(scores.weight.max()), scale=scale)
     with np.errstate(over="ignore"):
@@ -221,10 +219,8 @@ def full_view(fit: Fit, view: View) -> View:
 
 
 def band_view(fit: Fit, view: View, band: Ints, budget: float) -> View:
-    rows, some = (
-        fit.rows.take(band),
-        {name: getattr(view, name)[band] for name in ("scale", "weight", "stratum")},
-    )
+    rows = fit.rows.take(band)
+    some = {name: getattr(view, name)[band] for name in ("scale", "weight", "stratum")}
     return view._replace(
         **some, watched=fit.table.units.columns(rows.X, rows.y, rows.weight), budget=float(budget)
     )
@@ -234,21 +230,17 @@ def tall_scores(fit: Fit, view: View) -> tuple[Floats, Callable[[float], Floats]
     """Each training row's score, and a function from a budget to how far that can be from the truth."""
     (coef, resid, roots, _), start = fit.bounds, fit.solution.start
     stale = np.linalg.norm(as_matrix(fit.table.problem.data) @ (full_vector(start) - coef))
-    scores, rounding = (
-        (view.side * resid if view.side else np.abs(resid)) / view.scale,
-        4 * TOLERANCE * start.response,
-    )
+    scores = (view.side * resid if view.side else np.abs(resid)) / view.scale
+    rounding = 4 * TOLERANCE * start.response
     return scores, lambda budget: (roots * (budget + stale) + rounding) / view.scale
 
-# %% ../../nbs/engine/19_driver.ipynb #e999994d
+# %% ../../nbs/engine/19_driver.ipynb #d720a423
 def set_views(fit: Fit, view: View, query: Query) -> Iterator[tuple[View, Floats]]:
     """Ever wider views, each with the thresholds that are left once the unwatched rows are counted."""
     thresholds, modest = query.targets, query.leverage < 0.5
     if fit.table.summarised and modest.any():
-        (scores, slack_at), strata = (
-            tall_scores(fit, view),
-            list[tuple[Any, Any]]([(slice(None), slice(None))]),
-        )
+        scores, slack_at = tall_scores(fit, view)
+        strata = list[tuple[Any, Any]]([(slice(None), slice(None))])
         if view.stratum.any() or query.stratum.any():
             strata = [
                 (np.flatnonzero(view.stratum == each), query.stratum == each)
@@ -286,7 +278,7 @@ def join(lines: Floats, m: int, max_shift: float) -> tuple[Ints, Floats]:
     opens[1:] = (keys[1:] != keys[:-1]) | (low[1:] > high[:-1] + crack)
     return keys[opens], np.column_stack([low[opens], np.maximum.reduceat(high, np.flatnonzero(opens))])
 
-# %% ../../nbs/engine/19_driver.ipynb #e07540b8
+# %% ../../nbs/engine/19_driver.ipynb #b8604902
 def find_intervals(
     fit: Fit,
     X: Any,
@@ -297,9 +289,7 @@ def find_intervals(
     n_jobs: int | None,
     progress: bool,
 ) -> tuple[Ints, Floats]:
-    """The intervals that meet each row's `window`, or are `cut` to it, in order, with keys level *
-    m + row.
-    """
+    """The intervals that meet each row's `window`, or are `cut` to it, keyed as by `join`."""
     (m, p), n, units, weight = X.shape, fit.table.n, fit.table.units, scores.sample_weight
     if m == 0:
         return np.empty(0, np.int64), np.empty((0, 2))
@@ -316,23 +306,18 @@ def find_intervals(
                 break
     keys, steps = join(np.concatenate(call.lines), m, view.max_shift)
     rows, root = keys % m, np.broadcast_to(units.root(weight), m)
-    ends, window = (
-        units.y_offset + units.y_unit * ((call.origins[rows, None] + steps) / root[rows, None]),
-        window[rows],
-    )
+    ends = units.y_offset + units.y_unit * ((call.origins[rows, None] + steps) / root[rows, None])
+    window = window[rows]
     keep = (ends[:, 1] >= window[:, 0]) & (ends[:, 0] <= window[:, 1])
     if cut:
         return keys[keep], np.clip(ends, window[:, :1], window[:, 1:])[keep]
-    keep |= (steps[:, 0] <= 0) & (
-        steps[:, 1] >= 0
-    )  # when standardising, the origin is not quite the prediction
+    # When standardising, the origin is not quite the prediction.
+    keep |= (steps[:, 0] <= 0) & (steps[:, 1] >= 0)
     return keys[keep], ends[keep]
 
-# %% ../../nbs/engine/19_driver.ipynb #89aed050
+# %% ../../nbs/engine/19_driver.ipynb #debccc34
 def count_in_bands(call: Call, view: View, query: Query, counts: Floats) -> Ints:
-    """Walk rows that have one candidate each, adding the rows that always count. Return those that
-    are left.
-    """
+    """Walk rows that have one candidate each, and return those that are left."""
     fit, units = call.fit, call.fit.table.units
     leverage, (scores, slack_at) = fit.whitener.leverages(units, call.X, call.weight), tall_scores(fit, view)
     t = query.targets[:, 0] - units.response(fit.predict(call.X), call.weight)
@@ -362,13 +347,9 @@ def find_p_values(
     """The p-value of each candidate. `candidates` has a row for each row of `X`."""
     (m, width), units, weight = candidates.shape, fit.table.units, scores.sample_weight
     fit.solution.check_range(X)
-    if (
-        fit.table.summarised and 1 < width <= 200 and m * width * X.shape[1] < 2**25
-    ):  # a walk for each is quicker
-        rows = np.repeat(np.arange(m), width)
-        return find_p_values(
-            fit, X[rows], candidates.reshape(-1, 1), scores.for_rows(rows), n_jobs, progress
-        ).reshape(m, width)
+    if fit.table.summarised and 1 < width <= 200 and m * width * X.shape[1] < 2**25:
+        rows, column = np.repeat(np.arange(m), width), candidates.reshape(-1, 1)  # a walk each is quicker
+        return find_p_values(fit, X[rows], column, scores.for_rows(rows), n_jobs, progress).reshape(m, width)
     order, counts, todo = np.argsort(candidates, axis=1), np.zeros((m, width)), np.arange(m)
     if not counts.size:
         return counts
@@ -387,5 +368,5 @@ def find_p_values(
             call.walk(make_plan(fit, full_view(fit, view), query, len(todo)), query, todo)
     rows, places, found, _ = np.concatenate(call.lines).T
     counts[rows.astype(int), order[rows.astype(int), places.astype(int)]] += found
-    own = scores.new_weight[:, None]
-    return np.minimum((counts + own) / np.maximum(scores.totals()[:, None] + own, 1e-300), 1.0)
+    own, totals = scores.new_weight[:, None], scores.totals()[:, None]
+    return np.divide(counts + own, totals + own, out=np.ones((m, width)), where=totals > 0).clip(max=1.0)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['example_walker', 'full_coef']
 
-# %% ../../nbs/engine/21_example.ipynb #01d4cbf2
+# %% ../../nbs/engine/21_example.ipynb #686c84dc
 import numpy as np
 
 from .columns import as_columns
@@ -15,7 +15,7 @@ from .solve import reoptimise
 from .tall import full_vector
 from .walker import TOLERANCE, Problem, Walker, freeze, new_walker
 
-# %% ../../nbs/engine/21_example.ipynb #8e3ebc97
+# %% ../../nbs/engine/21_example.ipynb #e795e57a
 def example_walker(
     X: Floats,
     y: Floats,
@@ -25,9 +25,7 @@ def example_walker(
     solved: bool = True,
     by_rows: bool = False,
 ) -> Walker:
-    """A walker without an intercept, at the training solution or at zero, with the row `x` added if there is
-    one.
-    """
+    """A walker without an intercept, at the training solution or at zero, with any row `x` added."""
     matrix, penalised = np.column_stack([np.zeros(len(y)), X]), np.r_[0.0, np.ones(X.shape[1])]
     norm, halt = np.linalg.norm(matrix, axis=0), np.zeros(1, np.int64)
     problem = Problem(as_columns(matrix, y), norm, TOLERANCE * norm)

@@ -6,7 +6,7 @@
 __all__ = ['substitution', 'solve_lower', 'solve_upper', 'rotate', 'absorb', 'solve_training', 'solve_normal', 'gather_row',
            'update_by_rows', 'leftover', 'find_pivot', 'enter', 'leave', 'refactor']
 
-# %% ../../nbs/engine/05_factor.ipynb #b59fbacb
+# %% ../../nbs/engine/05_factor.ipynb #2b220c00
 from collections.abc import Callable
 from math import inf, sqrt
 from typing import Any
@@ -134,7 +134,7 @@ def update_by_rows(w: Walker, j: int, sign: float) -> None:
         add_column(w.data, j, 1 / sqrt(w.rho[j]), w.scratch)
         absorb(w.factor, len(w.resid), w.scratch, sign)
 
-# %% ../../nbs/engine/05_factor.ipynb #514ef96d
+# %% ../../nbs/engine/05_factor.ipynb #94f9f260
 @inline_kernel
 def leftover(w: Walker, j: int) -> float:
     """Regress column `j`, held in `scratch`, on the active ones. The weights go to `combination`."""
@@ -150,10 +150,8 @@ def leftover(w: Walker, j: int) -> float:
             w.work[i] = correlate(w, w.active[i], w.scratch, new) - w.rho[w.active[i]] * w.combination[i]
         solve_lower(w.factor, k, w.work)
         add_scaled(w.work[:k], 1.0, w.border)
-    square, rounding = (
-        dot(w.scratch, w.scratch) + new**2 + w.rho[j],
-        w.rounding[j] + TOLERANCE * abs(w.row[j]),
-    )
+    square = dot(w.scratch, w.scratch) + new**2 + w.rho[j]
+    rounding = w.rounding[j] + TOLERANCE * abs(w.row[j])
     for i in range(k):
         other = w.active[i]
         square += w.rho[other] * w.combination[i] ** 2

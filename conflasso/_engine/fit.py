@@ -6,7 +6,7 @@
 __all__ = ['SOLVE_QUERY', 'NO_START', 'NO_RANKING', 'NO_OUTPUT', 'FURTHEST', 'Retries', 'solve_table', 'solving_work', 'Spread',
            'measure_spread', 'spread_of', 'training_penalties', 'NullFit', 'null_fit', 'Solution', 'Fit', 'users_coef']
 
-# %% ../../nbs/engine/15_fit.ipynb #076cade8
+# %% ../../nbs/engine/15_fit.ipynb #81335f76
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -24,18 +24,13 @@ from .units import Settings, Units, column_penalties, column_ranges
 from .walk import View, new_output, plain_query, walk_rows
 from .walker import DRIFTED, NO_ROOM, STALLED, Problem, Start, Walker, freeze, new_walker
 
-# %% ../../nbs/engine/15_fit.ipynb #58d43adc
+# %% ../../nbs/engine/15_fit.ipynb #d9c24144
 class Retries:
     """The walker to use, improved after each fault."""
 
     def __init__(self, problem: Problem, lam: Floats, rho: Floats, expected: int, by_rows: bool = False):
-        self.problem, self.lam, self.rho, self.tolerance_factor, self.by_rows = (
-            problem,
-            lam,
-            rho,
-            1.0,
-            by_rows,
-        )
+        self.problem, self.lam, self.rho, self.tolerance_factor = problem, lam, rho, 1.0
+        self.by_rows = by_rows
         self.n, self.most, self.stiffness = len(problem.data.target), min(len(lam), MOST_ACTIVE + 1), np.inf
         if self.n < min(len(lam), MOST_ACTIVE) and rho.any() and ((rho > 0) | (lam == np.inf))[1:].all():
             with np.errstate(over="ignore"):
@@ -49,10 +44,8 @@ class Retries:
 
     def walker(self, halt: Ints) -> Walker:
         w = new_walker(self.problem, self.lam, self.rho, self.room, halt, self.by_rows)
-        w.now["tolerance_factor"], w.now["ill_conditioned"] = (
-            self.tolerance_factor,
-            self.by_rows and self.stiffness > 1e2,
-        )
+        w.now["tolerance_factor"] = self.tolerance_factor
+        w.now["ill_conditioned"] = self.by_rows and self.stiffness > 1e2
         return w
 
     def can_retry(self, fault: int) -> bool:
@@ -66,7 +59,7 @@ class Retries:
             return True
         return False
 
-# %% ../../nbs/engine/15_fit.ipynb #0bae9fa8
+# %% ../../nbs/engine/15_fit.ipynb #88f494fd
 SOLVE_QUERY = plain_query(SOLVE, np.empty((0, 0)), np.empty((0, 0)))
 NO_START = freeze(
     new_walker(Problem(NO_ROWS, np.empty(0), np.empty(0)), np.empty(0), np.empty(0), 0, np.zeros(1, np.int64))
@@ -76,9 +69,8 @@ NO_RANKING, NO_OUTPUT = View().ranking(np.empty(0), np.empty(0)), new_output(SOL
 
 def solve_table(table: Table, lam: Floats, rho: Floats, guess: Floats, halt: Ints) -> Start:
     """The exact solution, from a `guess` at the coefficients in working units."""
-    certain = (
-        0 if table.problem.positive else int(np.count_nonzero(rho[lam == 0]))
-    )  # a ridge uses every column
+    # A ridge uses every column that has no l1 penalty.
+    certain = 0 if table.problem.positive else int(np.count_nonzero(rho[lam == 0]))
     retries, fault = Retries(table.problem, lam, rho, max(certain, int(np.count_nonzero(guess)))), NO_ROOM
     while certain <= retries.room:
         w = retries.walker(halt)
@@ -160,7 +152,7 @@ def null_fit(table: Table, settings: Settings, spread: Spread | None) -> NullFit
     scale = (norm[priced] / price[priced]).max(initial=0.0) or 1.0
     return NullFit(full_vector(start), duals, start.response, price, float(largest), float(scale))
 
-# %% ../../nbs/engine/15_fit.ipynb #3c22098b
+# %% ../../nbs/engine/15_fit.ipynb #8f28f03d
 FURTHEST = 1e9  # a new value may be this many times the length of its training column
 
 
@@ -196,12 +188,11 @@ class Solution(NamedTuple):
                 (size > most) | (free & (size > units.noise) & (size < 1e-140 * units.unit))
             ):
                 raise ExactnessError(
-                    f"No exact answer for row {block.start + row}: its value in column {column} is out "
-                    "of all "
-                    "proportion to the training values. Check it for a wrong unit or a missing-value code."
+                    f"No exact answer for row {block.start + row}: its value in column {column} is out of "
+                    "all proportion to the training values. Check for a wrong unit or a missing-value code."
                 )
 
-# %% ../../nbs/engine/15_fit.ipynb #0f25a390
+# %% ../../nbs/engine/15_fit.ipynb #0a9526b6
 class Fit:
     """A solution, the rows it was fitted to, and its coefficients in the user's units."""
 
@@ -246,7 +237,7 @@ class Fit:
 
 
 def users_coef(units: Units, active: Ints, working: Floats) -> tuple[Floats, float]:
-    """The coefficients in the user's units, and the prediction at the frame's offset."""
+    """The coefficients in the user's units, and the prediction at the columns' offsets."""
     full = np.zeros(len(units.unit) + 1)
     full[active] = working
     return full[1:] / units.unit * units.y_unit, units.y_offset + units.y_unit * float(full[0])

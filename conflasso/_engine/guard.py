@@ -6,7 +6,7 @@
 __all__ = ['REPAIR', 'REJECT', 'MOST_ACTIVE', 'CAUSES', 'note', 'measure_drift', 'audit', 'advance_checked', 'check_resolution',
            'ExactnessError']
 
-# %% ../../nbs/engine/10_guard.ipynb #bc8da66b
+# %% ../../nbs/engine/10_guard.ipynb #aaa55840
 from math import inf, sqrt
 
 from .columns import add_scaled, copy, dot
@@ -17,6 +17,7 @@ from .ranking import Ranking
 from .solve import MOST_CANCELLATION, imbalance, reoptimise
 from conflasso._engine.walker import (
     DRIFTED,
+    EPSILON,
     HALTED,
     ILL_CONDITIONED,
     NO_ROOM,
@@ -30,7 +31,7 @@ from conflasso._engine.walker import (
     row_dot,
 )
 
-# %% ../../nbs/engine/10_guard.ipynb #ab472b31
+# %% ../../nbs/engine/10_guard.ipynb #ef31aef4
 @kernel
 def note(w: Walker, error: float, size: float) -> None:
     if not error <= w.now.drift * size:  # written so that NaN counts as infinite drift
@@ -48,7 +49,8 @@ def measure_drift(w: Walker) -> None:
     for i in range(now.count):
         j = w.active[i]
         terms += abs(w.row[j] * w.coef[i])
-        note(w, abs(imbalance(w, i)), dual_magnitude(w, j) + w.rho[j] * abs(w.coef[i]))
+        size = dual_magnitude(w, j) + w.rho[j] * abs(w.coef[i]) + EPSILON * abs(w.row[j] * now.t)
+        note(w, abs(imbalance(w, i)), size)
         note(w, -w.sign[i] * w.coef[i] * column_size(w, j), now.magnitude)
     note(w, abs(now.origin + now.t - row_dot(w, w.coef) - now.u), terms + abs(now.origin))
 

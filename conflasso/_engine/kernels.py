@@ -9,7 +9,7 @@ __all__ = ['Floats', 'Ints', 'Matrix', 'ReadOnlyMatrix', 'Function', 'KERNELS', 
            'ReferenceModel', 'unbox_reference', 'ReferenceFields', 'load_field', 'by_reference', 'machine_type',
            'dispatcher', 'kernel_dispatcher', 'compile_as_annotated', 'compile_callees']
 
-# %% ../../nbs/engine/01_kernels.ipynb #555289ac
+# %% ../../nbs/engine/01_kernels.ipynb #a21d69cc
 from collections.abc import Callable
 from functools import cache
 from types import FunctionType
@@ -21,7 +21,7 @@ from numba import extending, types
 from numba.core.typing.templates import AttributeTemplate
 from numpy.typing import NDArray
 
-# %% ../../nbs/engine/01_kernels.ipynb #e8a0096b
+# %% ../../nbs/engine/01_kernels.ipynb #5323f083
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Matrix = Annotated[Floats, types.float64[:, ::1]]
@@ -38,9 +38,7 @@ def kernel(function: Function, **options: Any) -> Function:
 
 
 def vector_kernel(function: Function) -> Function:
-    """A kernel whose sums the compiler may reorder. It may not assume away infinities, which the
-    walk needs.
-    """
+    """A kernel whose sums the compiler may reorder. It may not assume away infinities."""
     return kernel(function, fastmath=REORDER)
 
 
@@ -138,7 +136,7 @@ def by_reference(bundle: Bundle) -> Bundle:
     BY_REFERENCE.append(bundle)
     return bundle
 
-# %% ../../nbs/engine/01_kernels.ipynb #c4843170
+# %% ../../nbs/engine/01_kernels.ipynb #f7e35a65
 def machine_type(annotation: Any) -> Any:
     simple = {Floats: types.float64[::1], Ints: types.int64[::1], float: types.float64, int: types.int64}
     if hasattr(annotation, "_fields"):
@@ -167,9 +165,7 @@ def kernel_dispatcher(key: int) -> Any:
 
 
 def compile_as_annotated(function: Any, copied: Any) -> None:
-    """Give the copy one signature. Otherwise numba would compile it again for each constant that it
-    is passed.
-    """
+    """Give the copy one signature, or numba would compile it again for each constant that it is passed."""
     hints = list(function.__annotations__.values())[:-1]
     if hints and Any not in hints and not copied.signatures:
         copied.compile(tuple(map(machine_type, hints)))

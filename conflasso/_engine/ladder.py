@@ -6,7 +6,7 @@
 __all__ = ['DEPTH', 'FLOOR', 'Ladder', 'NullLines', 'null_lines', 'describe', 'choose_at', 'Cells', 'keys_of', 'spans', 'around',
            'meeting_points', 'add_rung', 'choose_along']
 
-# %% ../../nbs/engine/22_ladder.ipynb #78727db4
+# %% ../../nbs/engine/22_ladder.ipynb #47d88c4f
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -199,7 +199,7 @@ def add_rung(cells: Cells, j: int, pieces: Floats, reach: Floats, above: Floats,
     differs = np.append(True, (np.diff(source) != 0) | (np.diff(still_open) != 0))
     return Cells(keys[differs], still_open[differs], best[differs])
 
-# %% ../../nbs/engine/22_ladder.ipynb #f2ed4d47
+# %% ../../nbs/engine/22_ladder.ipynb #0391b30b
 def choose_along(
     ladder: Ladder, X: Any, weight: Any, window: Floats, n_jobs: int | None
 ) -> tuple[Cells, Any]:
@@ -211,10 +211,8 @@ def choose_along(
     top = int(ladder.rung_above(np.maximum(null.largest(window[:, 0]), null.largest(window[:, 1])).max()))
     within = cache(lambda j: null.within(np.ldexp(1.0, j - ladder.exponent)))
     for j in range(top, ladder.floor - 1, -1):
-        reach, (rows, low, high) = (
-            np.tile([np.inf, -np.inf], (m, 1)),
-            (each[cells.open] for each in spans(cells.keys)),
-        )
+        reach = np.tile([np.inf, -np.inf], (m, 1))
+        rows, low, high = (each[cells.open] for each in spans(cells.keys))
         low, high = np.maximum(low, within(j + DEPTH)[rows, 0]), np.minimum(high, within(j + DEPTH)[rows, 1])
         if not (live := low < high).any() and j + DEPTH < top:
             break
@@ -225,10 +223,8 @@ def choose_along(
         if live.any():
             pieces = describe(ladder[j], PIECES, X, weight, reach, np.unique(rows[live]), n_jobs)
             starts = keys_of(pieces[:, 0], pieces[:, 2] + np.minimum(pieces[:, 3], 0))
-            pieces, starts = (
-                pieces[order := np.lexsort((pieces[:, 3] != 0, starts.imag, starts.real))],
-                starts[order],
-            )
+            pieces = pieces[order := np.lexsort((pieces[:, 3] != 0, starts.imag, starts.real))]
+            starts = starts[order]
             cells = add_rung(cells, j, pieces, reach, above, ladder.table.n + 1)
             inner, jump = np.diff(pieces[:, 0]) == 0, np.abs(np.diff(pieces[:, 1]))
             inner &= (jump > 0) | (

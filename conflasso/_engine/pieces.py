@@ -6,7 +6,7 @@
 __all__ = ['add_row', 'regress', 'find_slopes', 'propose', 'propose_leavers', 'near_zero', 'dual_slope_of', 'propose_joiner',
            'find_change', 'cross_knot', 'within_budget', 'next_piece', 'pass_piece', 'advance']
 
-# %% ../../nbs/engine/07_pieces.ipynb #5d8d93a3
+# %% ../../nbs/engine/07_pieces.ipynb #b2b5bf39
 from math import copysign
 
 import numpy as np
@@ -33,7 +33,7 @@ from conflasso._engine.walker import (
     row_dot,
 )
 
-# %% ../../nbs/engine/07_pieces.ipynb #2fdd4155
+# %% ../../nbs/engine/07_pieces.ipynb #cec4ff3b
 @inline_kernel
 def add_row(w: Walker, x: Floats) -> None:
     """Add the row `x`, with its own prediction as the response."""
@@ -56,7 +56,8 @@ def regress(w: Walker, again: bool) -> None:
     else:
         gather_row(w, w.work)
         share = now.u_slope
-    if now.by_rows and not again:  # one solve gives both the slopes and their fit
+    if now.by_rows and not (again or now.ill_conditioned or now.tolerance_factor > 1):
+        # One solve gives both the slopes and their fit.
         solve_training(w, w.work)
         share /= 1 + row_dot(w, w.work)
         add_scaled(w.scratch, -share, w.resid_slope)

@@ -7,7 +7,7 @@ __all__ = ['BOTH', 'UPPER', 'LOWER', 'Ranking', 'rank_against', 'CandidateScore'
            'count_range', 'undecided', 'list_crossings', 'keep_changed', 'drop_unchanged', 'sort_crossings',
            'partition', 'find_turns', 'Output', 'write', 'record_ends', 'rank_piece', 'count_at']
 
-# %% ../../nbs/engine/08_ranking.ipynb #064244e7
+# %% ../../nbs/engine/08_ranking.ipynb #0aaeb8bc
 from math import inf, isnan, nan
 from typing import Any, NamedTuple
 
@@ -33,7 +33,7 @@ from conflasso._engine.kernels import (
 )
 from .walker import OUTPUT_FULL, TOLERANCE, Now
 
-# %% ../../nbs/engine/08_ranking.ipynb #905801dc
+# %% ../../nbs/engine/08_ranking.ipynb #5f9b8eb9
 BOTH, UPPER, LOWER = 0.0, 1.0, -1.0
 
 
@@ -65,17 +65,12 @@ class Ranking(NamedTuple):
 def rank_against(ranking: Ranking, scale: float, stratum: int) -> None:
     """Prepare for a new row with this scale and stratum."""
     prevent_inlining()
-    ratio, weight, scales, full, strata = (
-        ranking.ratio,
-        ranking.weight,
-        ranking.scale,
-        ranking.full_weight,
-        ranking.stratum,
-    )
+    ratio, weight, scales = ranking.ratio, ranking.weight, ranking.scale
+    full, strata = ranking.full_weight, ranking.stratum
     for i in every(len(ratio)):
         ratio[i], weight[i] = scales[i] / scale, full[i] * (strata[i] == stratum)
 
-# %% ../../nbs/engine/08_ranking.ipynb #7df218bb
+# %% ../../nbs/engine/08_ranking.ipynb #6b537a1d
 class CandidateScore(NamedTuple):
     """The candidate's score on one piece."""
 
@@ -90,10 +85,8 @@ class CandidateScore(NamedTuple):
 @kernel
 def candidate_score(now: Now, ranking: Ranking, leeway: float) -> CandidateScore:
     side = ranking.side
-    sign, shift = (
-        now.direction if side == BOTH else side,
-        leeway * (ranking.max_shift + TOLERANCE * abs(now.t)),
-    )
+    sign = now.direction if side == BOTH else side
+    shift = leeway * (ranking.max_shift + TOLERANCE * abs(now.t))
     rounding = leeway * TOLERANCE * now.magnitude
     return CandidateScore(
         side, sign * now.u, sign * now.u_slope, rounding, TOLERANCE * now.slope_magnitude, shift
@@ -119,7 +112,7 @@ def absence(own: CandidateScore, resid: Any, slope: Any, ratio: Any) -> tuple[An
     c, d = half_line(own, second * resid, second * slope, ratio)
     return larger(a, c), smaller(b, d)
 
-# %% ../../nbs/engine/08_ranking.ipynb #4e79560a
+# %% ../../nbs/engine/08_ranking.ipynb #2e529a3b
 @vector_kernel
 def count_range(own: CandidateScore, ranking: Ranking, step: float) -> tuple[float, float]:
     """Bounds on the count over the whole piece."""
@@ -129,17 +122,13 @@ def count_range(own: CandidateScore, ranking: Ranking, step: float) -> tuple[flo
     error, last_score = 2 * (own.rounding + step * own.slope_rounding), own.score + step * own.climb
     for i in every(len(resid)):
         sign, last = where(both, where(resid[i] < 0, -1.0, 1.0), own.side), resid[i] + step * slope[i]
-        doubt, first_gap, bar = (
-            error * (1 + ratio[i]),
-            ratio[i] * own.score - sign * resid[i],
-            ratio[i] * last_score,
-        )
+        doubt = error * (1 + ratio[i])
+        first_gap = ratio[i] * own.score - sign * resid[i]
+        bar = ratio[i] * last_score
         above = (first_gap < -doubt) & (bar - sign * last < -doubt)
         below = (first_gap > doubt) & (bar - where(both, abs(last), sign * last) > doubt)
-        least, most = (
-            least + summed(where(above, weight[i], 0.0)),
-            most + summed(where(below, 0.0, weight[i])),
-        )
+        least = least + summed(where(above, weight[i], 0.0))
+        most = most + summed(where(below, 0.0, weight[i]))
     return least, most
 
 
@@ -151,19 +140,15 @@ def undecided(thresholds: Floats, least: float, most: float) -> bool:
             return True
     return False
 
-# %% ../../nbs/engine/08_ranking.ipynb #7b68f747
+# %% ../../nbs/engine/08_ranking.ipynb #b51a8c84
 @vector_kernel
 def list_crossings(own: CandidateScore, ranking: Ranking, step: float) -> tuple[float, int]:
     """Fill `steps` and `changes`. Return the count at the start, and the number of crossings."""
     prevent_inlining()
     resid, slope, ratio, weight = ranking.resid, ranking.resid_slope, ranking.ratio, ranking.weight
     n, counted = len(resid), 0.0
-    leaves, returns, loss, gain = (
-        ranking.steps[:n],
-        ranking.steps[n:],
-        ranking.changes[:n],
-        ranking.changes[n:],
-    )
+    leaves, returns, loss = ranking.steps[:n], ranking.steps[n:], ranking.changes[:n]
+    gain = ranking.changes[n:]
     for i in every(n):
         leaves[i], returns[i] = absence(own, resid[i], slope[i], ratio[i])
     for i in every(n):
@@ -189,18 +174,16 @@ def drop_unchanged(steps: Floats, changes: Floats) -> int:
         kept += np.uint64(change != 0)
     return int(kept)
 
-# %% ../../nbs/engine/08_ranking.ipynb #8c4227d1
+# %% ../../nbs/engine/08_ranking.ipynb #d1372da0
 def sort_crossings(ranking: Ranking, size: int, thresholds: Floats, counted: float) -> int:
     order = np.lexsort((-ranking.changes[:size], ranking.steps[:size]))
     counts = np.cumsum(np.append(counted, ranking.changes[order]))
     turns = np.flatnonzero(np.diff(counts[:, None] > thresholds, axis=0).any(axis=1))
-    ranking.steps[: len(turns)], ranking.changes[: len(turns)] = (
-        ranking.steps[order[turns]],
-        counts[turns + 1],
-    )
+    ranking.steps[: len(turns)] = ranking.steps[order[turns]]
+    ranking.changes[: len(turns)] = counts[turns + 1]
     return len(turns)
 
-# %% ../../nbs/engine/08_ranking.ipynb #204c5ad1
+# %% ../../nbs/engine/08_ranking.ipynb #3f6cefae
 @kernel
 def partition(steps: Floats, changes: Floats, pivot: float, pivot_change: float) -> int:
     """Move the crossings that come before the pivot's to the front, and return their number."""
@@ -215,16 +198,12 @@ def partition(steps: Floats, changes: Floats, pivot: float, pivot_change: float)
 
 @in_python(sort_crossings, fastmath=REORDER)
 def find_turns(ranking: Ranking, size: int, thresholds: Floats, counted: float) -> int:
-    """Leave, in order, the steps at which a verdict changes and the counts after them. Return their
-    number.
-    """
+    """Leave the steps at which a verdict changes, in order, and the counts after them. Return how many."""
     prevent_inlining()
     first, depth, turns, ranking.bounds[0] = 0, 0, 0, size
     while depth >= 0:
-        steps, changes = (
-            ranking.steps[first : ranking.bounds[depth]],
-            ranking.changes[first : ranking.bounds[depth]],
-        )
+        steps = ranking.steps[first : ranking.bounds[depth]]
+        changes = ranking.changes[first : ranking.bounds[depth]]
         net = total = 0.0
         for i in range(len(changes)):
             net, total = net + changes[i], total + abs(changes[i])

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MOST_CANCELLATION', 'imbalance', 'move', 'descend', 'worst_violator', 'admit', 'reoptimise', 'solve']
 
-# %% ../../nbs/engine/06_solve.ipynb #2ac7a8f7
+# %% ../../nbs/engine/06_solve.ipynb #4a94814e
 from math import copysign, inf
 
 from .columns import add_column, add_scaled, subtract_fit
@@ -104,7 +104,7 @@ def admit(w: Walker, j: int, sign: float) -> None:
         enter(w, j, sign, sign * share)
         refresh(w)
 
-# %% ../../nbs/engine/06_solve.ipynb #24c527e3
+# %% ../../nbs/engine/06_solve.ipynb #b7fbf02c
 @kernel
 def reoptimise(w: Walker) -> None:
     """From any coefficients, reach the exact solution."""
@@ -119,10 +119,8 @@ def reoptimise(w: Walker) -> None:
                 w.shortlist[j] = position(j)
         for _ in range(3 if full and now.ill_conditioned else 1):  # repeating the step removes its rounding
             descend(w)
-        fresh, now.magnitude = (
-            full and now.magnitude <= 16 * magnitude(w),
-            magnitude(w),
-        )  # a long step leaves its rounding behind
+        fresh = full and now.magnitude <= 16 * magnitude(w)  # a long step leaves its rounding behind
+        now.magnitude = magnitude(w)
         worst, sign, listed = worst_violator(w, columns if full else listed)
         if now.fault or (fresh and worst < 0):
             return

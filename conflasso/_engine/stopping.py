@@ -6,7 +6,7 @@
 __all__ = ['SOLVE', 'SETS', 'COUNTS', 'PIECES', 'PATH', 'POINT', 'safe_distance', 'rows_to_turn', 'measure_gaps',
            'capped_distance', 'Query', 'can_stop', 'count_candidates', 'set_out', 'step_limit', 'read_piece']
 
-# %% ../../nbs/engine/09_stopping.ipynb #1fb709de
+# %% ../../nbs/engine/09_stopping.ipynb #840f7976
 from math import inf, nan, sqrt
 from typing import NamedTuple
 
@@ -57,21 +57,18 @@ def rows_to_turn(thresholds: Floats, counted: float, most_weight: float, rising:
             m = min(m, np.floor(rows) + 1 if rising else np.ceil(rows))
     return m
 
-# %% ../../nbs/engine/09_stopping.ipynb #30d2921d
+# %% ../../nbs/engine/09_stopping.ipynb #cd933e65
 @vector_kernel
 def measure_gaps(now: Now, ranking: Ranking, sign: float) -> float:
-    """Put each row's gap at the end of the piece in `steps`. Return the count there, erring against
-    a stop.
-    """
+    """Put each row's gap at the end of the piece in `steps`. Return a cautious count there."""
     prevent_inlining()
     resid, slope, ratio, weight = ranking.resid, ranking.resid_slope, ranking.ratio, ranking.weight
     own, step, gaps, counted = candidate_score(now, ranking, 2.0), now.step, ranking.steps, 0.0
     score, error = own.score + step * own.climb, own.rounding + 2 * step * own.slope_rounding
     for i in every(len(resid)):
         last = resid[i] + step * slope[i]
-        gap = sign * (ratio[i] * score - where(own.side == BOTH, abs(last), own.side * last)) - error * (
-            1 + ratio[i]
-        )
+        theirs = where(own.side == BOTH, abs(last), own.side * last)
+        gap = sign * (ratio[i] * score - theirs) - error * (1 + ratio[i])
         gaps[i] = where((gap > 0) & (weight[i] > 0), gap, inf)
         counted += summed(where((gap > 0) == (sign > 0), 0.0, weight[i]))
     return counted
@@ -131,7 +128,7 @@ def can_stop(now: Now, ranking: Ranking, query: Query, least: float, most: float
             return True
     return False
 
-# %% ../../nbs/engine/09_stopping.ipynb #2cb7e20a
+# %% ../../nbs/engine/09_stopping.ipynb #1c78ecb9
 @inline_kernel
 def count_candidates(now: Now, ranking: Ranking, query: Query, out: Output, last: bool) -> None:
     """Write the count at each candidate on this piece."""
@@ -142,11 +139,8 @@ def count_candidates(now: Now, ranking: Ranking, query: Query, out: Output, last
         if step > now.step and not last:
             return
         u = (now.u + step * now.u_slope) / query.scale[now.row]
-        if (
-            not ranking.least_score
-            <= (abs(u) if ranking.side == BOTH else ranking.side * u)
-            <= ranking.most_score
-        ):
+        score = abs(u) if ranking.side == BOTH else ranking.side * u
+        if not ranking.least_score <= score <= ranking.most_score:
             now.fault = OVER_BUDGET
         error = EPSILON * (abs(query.offset[now.row]) + 2 * abs(candidate) + 2 * abs(now.origin))
         write(now, out, float(now.candidate), count_at(now, ranking, step, error), 0.0)

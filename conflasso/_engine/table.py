@@ -6,7 +6,7 @@
 __all__ = ['stack', 'Rows', 'blocks', 'working_blocks', 'summary_by_gram', 'summary_by_qr', 'triangle', 'Table', 'make_table',
            'is_tall', 'build_table']
 
-# %% ../../nbs/engine/14_table.ipynb #49e8d6b0
+# %% ../../nbs/engine/14_table.ipynb #17be29da
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -18,7 +18,7 @@ from .kernels import Floats, Ints
 from .units import Settings, Units, choose_units
 from .walker import EPSILON, TOLERANCE, Problem
 
-# %% ../../nbs/engine/14_table.ipynb #66295a48
+# %% ../../nbs/engine/14_table.ipynb #17b48674
 def stack(blocks: tuple[Any, ...]) -> Any:
     if len(blocks) == 1:
         return blocks[0]
@@ -31,11 +31,8 @@ class Rows:
     def __init__(
         self, blocks: tuple[Any, ...], y: Floats, kept: Ints | None = None, weight: Floats | None = None
     ):
-        self.parts, self.y, self.weight = (
-            (blocks, kept),
-            y,
-            weight,
-        )  # threads must see blocks and kept together
+        self.parts = blocks, kept  # threads must see these two change together
+        self.y, self.weight = y, weight
 
     @property
     def X(self) -> Any:
@@ -58,11 +55,9 @@ class Rows:
         return Rows((stack(tuple(found) or (blocks[0][:0],)),), self.y[positions], None, weight)
 
     def with_rows(self, more: "Rows") -> "Rows":
-        (blocks, kept), X, weight = (
-            self.parts if len(self.parts[0]) < 300 else ((self.X,), None),
-            more.X,
-            None,
-        )
+        blocks, kept = self.parts if len(self.parts[0]) < 300 else ((self.X,), None)
+        X = more.X
+        weight = None
         if sparse.issparse(X) != sparse.issparse(blocks[0]):
             X = X.toarray() if sparse.issparse(X) else sparse.csr_array(X)
         if kept is not None:

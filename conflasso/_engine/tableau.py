@@ -7,7 +7,7 @@ __all__ = ['SMALL_PIVOT', 'MOST_FLIPS', 'MOST_ENTRIES', 'Tableau', 'choose_carri
            'nearest_boundary', 'tableau_slopes', 'flip', 'aim', 'reset', 'follow', 'take_penalties', 'Ends', 'note_end',
            'pivot_rows', 'count_escapes', 'check_ends', 'walk_tableau']
 
-# %% ../../nbs/engine/12_tableau.ipynb #f530cfe7
+# %% ../../nbs/engine/12_tableau.ipynb #94f9ab5f
 from math import inf, sqrt
 from typing import NamedTuple
 
@@ -215,7 +215,7 @@ def flip(p: Pivots, tableau: Tableau, j: int) -> None:
         p.value[j], p.active_size[j] = p.lam[j] if p.low[j] == 0 else -p.lam[j], 0.0
         p.low[j], p.high[j] = -inf if tableau.positive else -p.lam[j], p.lam[j]
 
-# %% ../../nbs/engine/12_tableau.ipynb #6184f518
+# %% ../../nbs/engine/12_tableau.ipynb #4d36f04f
 @vector_kernel
 def aim(p: Pivots, tableau: Tableau) -> float:
     """The first slopes for the row in `p.x`, and the rate of t on them."""
@@ -234,15 +234,8 @@ def aim(p: Pivots, tableau: Tableau) -> float:
 def reset(p: Pivots, tableau: Tableau) -> None:
     """Go back to the training solution."""
     prevent_inlining()
-    now, k, sign, lam, low, high, sizes = (
-        p.now,
-        tableau.active,
-        tableau.sign,
-        tableau.lam,
-        p.low,
-        p.high,
-        p.active_size,
-    )
+    now, k, sign, lam, low = p.now, tableau.active, tableau.sign, tableau.lam, p.low
+    high, sizes = p.high, p.active_size
     copy(tableau.columns.target, p.value)
     copy(lam, p.lam)
     now.count = now.pieces = now.fault = 0
@@ -251,14 +244,12 @@ def reset(p: Pivots, tableau: Tableau) -> None:
     for j in every(len(lam)):
         low[j], high[j], sizes[j] = -lam[j] - floor, lam[j], 0.0
     for j in every(k):
-        low[j], high[j], sizes[j] = (
-            where(sign[j] > 0, 0.0, -inf),
-            where(sign[j] < 0, 0.0, inf),
-            tableau.size[j],
-        )
+        low[j] = where(sign[j] > 0, 0.0, -inf)
+        high[j] = where(sign[j] < 0, 0.0, inf)
+        sizes[j] = tableau.size[j]
         now.magnitude += summed(sizes[j] * abs(p.value[j]))
 
-# %% ../../nbs/engine/12_tableau.ipynb #7e1417c3
+# %% ../../nbs/engine/12_tableau.ipynb #8d94f53a
 @inline_kernel
 def follow(p: Pivots, tableau: Tableau, ranking: Ranking, query: Query, out: Output, rate: float) -> float:
     """Walk to the last piece, or to u = 1 if `rate` is 0."""
@@ -273,10 +264,8 @@ def follow(p: Pivots, tableau: Tableau, ranking: Ranking, query: Query, out: Out
         ):
             now.fault = HANDED_OVER
             break
-        last, knot = (
-            read_piece(now, ranking, query, out) if rate else now.step < distance,
-            now.step == distance,
-        )
+        last = read_piece(now, ranking, query, out) if rate else now.step < distance
+        knot = now.step == distance
         if now.step == inf:  # an endless piece can be checked only if every column is carried
             now.step, energy = now.magnitude + 1, inf
         energy += now.step * now.speed * now.speed / abs(now.u_slope)
@@ -301,7 +290,7 @@ def take_penalties(p: Pivots, tableau: Tableau, own: Floats) -> None:
         if not (p.low[j] <= p.value[j] <= p.high[j] and (p.active_size[j] == 0 or side * p.value[j] >= 0)):
             p.now.fault = HANDED_OVER
 
-# %% ../../nbs/engine/12_tableau.ipynb #a83337ba
+# %% ../../nbs/engine/12_tableau.ipynb #1b0d4225
 @by_reference
 class Ends(NamedTuple):
     """Where each walk ended, with a line for each that needs checking."""
@@ -314,15 +303,8 @@ class Ends(NamedTuple):
 
 @inline_kernel
 def note_end(p: Pivots, ends: Ends, at: int, moved: float, energy: float) -> None:
-    coef, dual, facts, value, sizes, low, lam = (
-        ends.coef[at],
-        ends.dual[at],
-        ends.facts[at],
-        p.value,
-        p.active_size,
-        p.low,
-        p.lam,
-    )
+    coef, dual, facts, value = ends.coef[at], ends.dual[at], ends.facts[at], p.value
+    sizes, low, lam = p.active_size, p.low, p.lam
     for j in every(len(coef)):
         coef[j] = where(sizes[j] > 0, value[j], 0.0)
         dual[j] = where(sizes[j] > 0, where(low[j] == 0, lam[j], -lam[j]), value[j])
@@ -368,7 +350,7 @@ def pivot_rows(
                 note_end(p, ends, noted, moved, energy)
                 noted += 1
 
-# %% ../../nbs/engine/12_tableau.ipynb #4b929136
+# %% ../../nbs/engine/12_tableau.ipynb #85aa4539
 @vector_kernel
 def count_escapes(
     before: Floats, after: Floats, edge: Floats, norm: Floats, stray: float, moved: float, positive: bool
@@ -395,9 +377,7 @@ def check_ends(
     duals: Matrix,
     columns: Matrix,
 ) -> None:
-    """`columns` holds the training duals, the columns' lengths, infinity for those carried, and scratch
-    space.
-    """
+    """`columns` holds the training duals, the lengths, infinity for those carried, and scratch space."""
     before, norm, exempt, edge, carried = columns[0], columns[1], columns[2], columns[3], tableau.carried
     for at in range(len(fitted)):
         facts, after, coef, dual, error = ends.facts[at], duals[at], ends.coef[at], ends.dual[at], fitted[at]

@@ -6,7 +6,7 @@
 __all__ = ['Whitener', 'whiten', 'ResidualBounds', 'bound_residuals', 'full_vector', 'root_leverage', 'deciding_score',
            'choose_band']
 
-# %% ../../nbs/engine/16_tall.ipynb #9dab397d
+# %% ../../nbs/engine/16_tall.ipynb #cbdf1c76
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from .table import Rows, blocks, working_blocks
 from .units import Units
 from .walker import Start
 
-# %% ../../nbs/engine/16_tall.ipynb #40ed184a
+# %% ../../nbs/engine/16_tall.ipynb #6d021f8d
 class Whitener(NamedTuple):
     """Maps rows to coordinates in which leverage is squared length."""
 
@@ -34,8 +34,10 @@ class Whitener(NamedTuple):
         return np.where(stray | rows[:, self.empty].any(axis=1), np.inf, leverage)
 
     def bound(self, rows: Floats) -> Floats:
-        """For rows in the span of the training rows. With columns of unit length, no leverage is above the
-        squared length over the least squared singular value. `rows` may be destroyed.
+        """Upper bounds for rows in the span of the training rows. `rows` may be destroyed.
+
+        With columns of unit length, no leverage is above the squared length of its row over the least
+        squared singular value.
         """
         if self.looseness > 4:
             return self.leverage(rows)

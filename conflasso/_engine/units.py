@@ -6,7 +6,7 @@
 __all__ = ['RESOLUTION', 'measure_in_numpy', 'measure', 'shift_in_numpy', 'shift', 'survey', 'lay_out', 'Units', 'column_ranges',
            'choose_units', 'power_of_two', 'Settings', 'column_penalties']
 
-# %% ../../nbs/engine/13_units.ipynb #3960f396
+# %% ../../nbs/engine/13_units.ipynb #f21db2fe
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -104,7 +104,7 @@ class Units(NamedTuple):
             (out if weight is None else np.multiply(out, root, out=out)).T, self.response(y, weight)
         )
 
-# %% ../../nbs/engine/13_units.ipynb #cc38e8f4
+# %% ../../nbs/engine/13_units.ipynb #0926385b
 RESOLUTION = 64 * EPSILON  # a column whose range is this small a share of its values is constant
 
 
@@ -124,10 +124,8 @@ def choose_units(
     if weight is not None:
         weight_unit = float(power_of_two(np.sqrt(weight.max()))) ** 2
         share = weight / weight_unit / (weight / weight_unit).sum()
-        mean, y_mean = (
-            (share @ X if sparse.issparse(X) else np.einsum("i,ij", share, X)),
-            float((share * y).sum()),
-        )
+        mean = share @ X if sparse.issparse(X) else np.einsum("i,ij", share, X)
+        y_mean = float((share * y).sum())
     if sparse.issparse(X):
         shifted = intercept & (2 * np.bincount(X.indices[X.data != 0], minlength=p) > n)
     offset = np.minimum(np.maximum(mean, low), high) * shifted
@@ -148,7 +146,7 @@ def power_of_two(extent: Any) -> Any:
     """The next power of two above `extent`, kept large enough to have a reciprocal."""
     return np.ldexp(1.0, np.maximum(np.frexp(extent)[1], -1000))
 
-# %% ../../nbs/engine/13_units.ipynb #42257f9c
+# %% ../../nbs/engine/13_units.ipynb #976d305e
 class Settings(NamedTuple):
     """What is being fitted."""
 
@@ -163,15 +161,11 @@ class Settings(NamedTuple):
 
 def column_penalties(settings: Settings, units: Units, deviation: Any = 1.0) -> tuple[Floats, Floats]:
     """Each column's `lam` and `rho` in working units, the intercept's first, along the last axis."""
-    ratio, factor = (
-        deviation / units.unit,
-        1.0 if settings.penalty_factor is None else settings.penalty_factor,
-    )
+    ratio = deviation / units.unit
+    factor = 1.0 if settings.penalty_factor is None else settings.penalty_factor
     lam, rho = np.zeros((2, *ratio.shape[:-1], ratio.shape[-1] + 1))
-    least, excluded = (
-        1e-300 * (factor > 0),
-        np.append(False, np.broadcast_to(factor == np.inf, len(units.unit))),
-    )
+    least = 1e-300 * (factor > 0)
+    excluded = np.append(False, np.broadcast_to(factor == np.inf, len(units.unit)))
     with np.errstate(all="ignore"):  # a positive penalty must stay positive, however small its units make it
         if settings.lam:
             np.fmax(settings.lam / units.y_unit / units.weight_unit * factor * ratio, least, out=lam[..., 1:])

@@ -6,7 +6,7 @@
 __all__ = ['MOST_ERROR_GROWTH', 'summary_of', 'grown_summary', 'shrunk_summary', 'spliced', 'next_table', 'carry_bounds',
            'update_one', 'one_at_a_time', 'add_rows', 'remove_rows']
 
-# %% ../../nbs/engine/17_updates.ipynb #0db36d7b
+# %% ../../nbs/engine/17_updates.ipynb #a896643a
 from math import inf
 
 import numpy as np
@@ -18,20 +18,20 @@ from .kernels import Floats, Ints
 from .table import Rows, Table, make_table, triangle
 from .tall import ResidualBounds, root_leverage
 
-# %% ../../nbs/engine/17_updates.ipynb #e623a8e9
+# %% ../../nbs/engine/17_updates.ipynb #03fe65a8
 def summary_of(table: Table) -> Floats:
     return np.column_stack([as_matrix(table.problem.data), table.problem.data.target])
 
 
 def grown_summary(table: Table, z: Floats) -> tuple[Floats, float]:
-    """The summary with the row `z`, and the wear that this adds."""
+    """The summary with the row `z`, and the growth in error."""
     summary = np.vstack([summary_of(table), z])
     error_growth = 1 / table.n if np.abs(z).max() < 1e3 else inf  # a far-out row calls for new units
     return triangle(summary) if len(summary) > len(z) + 16 and error_growth < inf else summary, error_growth
 
 
 def shrunk_summary(table: Table, z: Floats) -> tuple[Floats, float]:
-    """The summary without the row `z`, and the wear that this adds."""
+    """The summary without the row `z`, and the growth in error."""
     summary = summary_of(table)
     norm = np.linalg.norm(summary, axis=0)
     norm[norm == 0] = 1.0
@@ -41,11 +41,9 @@ def shrunk_summary(table: Table, z: Floats) -> tuple[Floats, float]:
         return summary, inf
     return summary - np.outer(a, along) / (1 + np.sqrt(1 - leverage)), leverage + 1 / table.n
 
-# %% ../../nbs/engine/17_updates.ipynb #80ca3123
+# %% ../../nbs/engine/17_updates.ipynb #9bb3a31d
 def spliced(table: Table, z: Floats, position: int | None) -> tuple[Columns, Floats, float]:
-    """The columns with the row `z` added, or taken out of `position`, their lengths, and the growth
-    in error.
-    """
+    """The columns with the row `z` added or taken out of `position`, their lengths, and the error growth."""
     problem, squares, growth = table.problem, z * z, 1 / table.n
     columns, target = as_matrix(problem.data).T, problem.data.target
     before = np.append(problem.norm**2, target @ target)
@@ -79,14 +77,12 @@ def next_table(fit: Fit, z: Floats, position: int | None) -> Table | None:
         table.units, data, table.n + (1 if position is None else -1), settings, table.summarised, growth, norm
     )
 
-# %% ../../nbs/engine/17_updates.ipynb #42145008
+# %% ../../nbs/engine/17_updates.ipynb #9de93016
 def carry_bounds(old: Fit, new: Fit, z: Floats, position: int | None) -> None:
     (coef, resid, roots, updates), whitener = old.bounds, old.whitener
     if position is None:
-        resid, roots = (
-            np.append(resid, z[-1] - z[:-1] @ coef),
-            np.append(roots, root_leverage(whitener.leverage(z[None, :-1]))),
-        )
+        resid = np.append(resid, z[-1] - z[:-1] @ coef)
+        roots = np.append(roots, root_leverage(whitener.leverage(z[None, :-1])))
     else:
         growth = 1 / (1 - min(roots[position] ** 2, 0.9))
         resid, roots = np.delete(resid, position), np.delete(roots, position) * np.sqrt(growth)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['begin', 'update_ranked', 'describe_piece', 'walk_rows', 'View', 'new_output', 'plain_query']
 
-# %% ../../nbs/engine/11_walk.ipynb #cc479386
+# %% ../../nbs/engine/11_walk.ipynb #818549b9
 from math import copysign, sqrt
 from typing import NamedTuple
 
@@ -76,12 +76,10 @@ def update_ranked(w: Walker, ranking: Ranking) -> None:
         if w.now.speed > 0:
             subtract_fit(ranking.watched, active, w.coef_slope, ranking.resid_slope)
 
-# %% ../../nbs/engine/11_walk.ipynb #4942183f
+# %% ../../nbs/engine/11_walk.ipynb #f4b755bb
 @kernel
 def describe_piece(w: Walker, out: Output, task: int) -> None:
-    """Write (row, -1 - df, start, step), then the squared residuals at the start, half their slope and
-    curvature.
-    """
+    """Write (row, -1 - df, start, step), then a, b and c of the squared residuals a + 2bs + cs^2."""
     now = w.now
     for j in range(0 if task == PATH else len(w.lam)):
         if w.margin[j] <= dual_movement(w, j) and w.status[j] != now.basis_version:

@@ -39,7 +39,7 @@ from .._scores import PerRow
 from ..estimator import ConformalLasso
 from ..textbook import highest_rank
 
-# %% ../../nbs/explorers/choices.ipynb #acfc0cc3
+# %% ../../nbs/explorers/choices.ipynb #60d68d7d
 def cost_of(
     model: ConformalLasso, X: Floats, confidence: float, options: Any, lam: float, rho: float
 ) -> list[float]:
@@ -80,10 +80,8 @@ def explore_penalty(
     train = penalised_rows(plain, rows[0])[0]
     column = squared_lengths(train, train.mean(axis=0) * plain.fit_intercept).sum() / train.shape[1]
     middle = plain.lam_ or float(np.sqrt(column) * plain.training_data()[1].std()) or 1.0
-    lams, rhos = (
-        middle * 2.0 ** np.arange(-4, 4.5, 0.5),
-        np.unique([plain.rho, *(column * np.array([0, 0.03, 0.3]))]),
-    )
+    lams = middle * 2.0 ** np.arange(-4, 4.5, 0.5)
+    rhos = np.unique([plain.rho, *(column * np.array([0, 0.03, 0.3]))])
     options = row_options(model, X, slice(5), sample_weight, strata)
     table = {
         rho: np.array([cost_of(plain, rows, confidence, options, lam, rho) for lam in lams]) for rho in rhos
@@ -107,7 +105,7 @@ def explore_penalty(
 
     return Explorer(figure, draw, lam=choice("lam", middle, lams), rho=choice("rho", plain.rho, rhos))
 
-# %% ../../nbs/explorers/choices.ipynb #6d049650
+# %% ../../nbs/explorers/choices.ipynb #7724d657
 def ridge_for_one_interval(model: ConformalLasso, x: Floats) -> float:
     """The `rho` from which the elastic net's corollary promises a single interval."""
     (X, x), n, intercept = penalised_rows(model, x), model.n_samples_, model.fit_intercept
@@ -133,10 +131,8 @@ def explore_leverage(
         A widget.
     """
     snapshot = Snapshot(model, x, confidence, sample_weight, strata)
-    shifts, refit = (
-        snapshot.candidates - snapshot.prediction,
-        cache(lambda rho: twin(snapshot.model, rho=rho)),
-    )
+    shifts = snapshot.candidates - snapshot.prediction
+    refit = cache(lambda rho: twin(snapshot.model, rho=rho))
     centre = model.training_data()[0].mean(axis=0) * model.fit_intercept
     figure, ax = panels(1, 1)
     key(ax, RESIDUAL_KEY)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['twin', 'plain_rows', 'row_options', 'penalised_rows', 'squared_lengths', 'Snapshot']
 
-# %% ../../nbs/explorers/snapshot.ipynb #0bdce859
+# %% ../../nbs/explorers/snapshot.ipynb #5c403f49
 from typing import Any
 
 import numpy as np
@@ -79,7 +79,7 @@ def squared_lengths(X: Any, centre: Floats) -> Floats:
     """The squared distance of each row from `centre`."""
     return (X * X).sum(axis=1) - 2 * X @ centre + centre @ centre
 
-# %% ../../nbs/explorers/snapshot.ipynb #4bc0b328
+# %% ../../nbs/explorers/snapshot.ipynb #20104b7c
 class Snapshot:
     """One model, one new row and one level. `ranked` lists the training rows that the row is ranked among."""
 
@@ -98,10 +98,8 @@ class Snapshot:
         )
         ranked = np.ones(len(self.y), bool) if weight is None else weight > 0
         self.ranked = np.flatnonzero(ranked if strata is None else ranked & np.equal(*self.options["strata"]))
-        self.prediction, self.found = (
-            float(self.model.predict([self.x])[0]),
-            self.set_at(as_confidence(confidence)),
-        )
+        self.prediction = float(self.model.predict([self.x])[0])
+        self.found = self.set_at(as_confidence(confidence))
         bounded = 0 < self.found.length < np.inf
         self.span = (
             padded(self.found.hull, 0.6) if bounded else padded([*search_window(self.y), self.prediction])

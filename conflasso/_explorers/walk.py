@@ -94,7 +94,7 @@ def explore_candidate(
     first = 0.65 * snapshot.span[1] + 0.35 * snapshot.span[0]
     return Explorer(figure, draw, candidate=slider("candidate", first, *snapshot.span, steps=200))
 
-# %% ../../nbs/explorers/walk.ipynb #4195ea8a
+# %% ../../nbs/explorers/walk.ipynb #63194969
 def path_with_knots(path_over: Callable[[Any], HomotopyPath]) -> HomotopyPath:
     """The path over the search window, widened until it holds a few knots, if there are any."""
     if len((path := path_over(None)).knots) > 4:
@@ -131,10 +131,8 @@ def explore_homotopy(
     first = int(np.clip(np.searchsorted(path.knots, at_prediction), 1, last))
 
     def draw(knot: int) -> Drawn:
-        at, knot = (
-            at_prediction if knot == first else path.knots[knot - (knot > first)],
-            knot - (knot > first),
-        )
+        at = at_prediction if knot == first else path.knots[knot - (knot > first)]
+        knot = knot - (knot > first)
         before = set(path.active_sets[max(knot - 1, 0)])
         after = before if at == at_prediction else set(path.active_sets[min(knot, last - 1)])
         changed, artists = sorted(before ^ after), {}
@@ -150,7 +148,7 @@ def explore_homotopy(
 
     return Explorer(figure, draw, knot=counter("knot", first, 0, last + 1))
 
-# %% ../../nbs/explorers/walk.ipynb #c4d5b7cb
+# %% ../../nbs/explorers/walk.ipynb #13ab62da
 def explore_intervals(
     model: ConformalLasso,
     x: ArrayLike,
@@ -168,10 +166,8 @@ def explore_intervals(
         A widget.
     """
     snapshot = Snapshot(model, x, confidence, sample_weight, strata)
-    candidates, (figure, (top, bottom)) = (
-        snapshot.candidates,
-        panels(2, 1, 4.6, sharex=True, height_ratios=(2, 1)),
-    )
+    candidates = snapshot.candidates
+    (figure, (top, bottom)) = panels(2, 1, 4.6, sharex=True, height_ratios=(2, 1))
     lines, own = residual_lines(snapshot.path, candidates, snapshot.ranked)
     draw_lines(top, candidates, lines, color="0.7", lw=0.8, label="training rows")
     top.plot(candidates, own, color="black", label="new row")

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['DESIGNS', 'PLANS', 'load', 'real_repetition']
 
-# %% ../../nbs/studies/real_data.ipynb #401f866c
+# %% ../../nbs/studies/real_data.ipynb #1d565ba4
 from functools import cache
 
 import numpy as np
@@ -19,7 +19,7 @@ from .store import Records
 from ..estimator import ConformalLasso
 from ..metrics import coverage, mean_length
 
-# %% ../../nbs/studies/real_data.ipynb #a01102ee
+# %% ../../nbs/studies/real_data.ipynb #a44acfad
 DESIGNS = [(name, quadratic) for name in ("diabetes", "boston") for quadratic in (False, True)]
 
 
@@ -33,24 +33,20 @@ def load(name: str, quadratic: bool) -> tuple[Floats, Floats]:
         frame = data("MASS", "Boston")
         X, y = frame.drop(columns=["rownames", "medv"]).to_numpy(float), frame["medv"].to_numpy(float)
     if quadratic:
-        products, binary = (
-            PolynomialFeatures(include_bias=False).fit(X),
-            [len(set(column)) == 2 for column in X.T],
-        )
+        products = PolynomialFeatures(include_bias=False).fit(X)
+        binary = [len(set(column)) == 2 for column in X.T]
         X = products.transform(zscore(X))[:, products.powers_ @ binary < 2]
     return zscore(X), zscore(y)
 
-# %% ../../nbs/studies/real_data.ipynb #e81fb8da
+# %% ../../nbs/studies/real_data.ipynb #232fa9da
 PLANS = {"diabetes": (300, [0.5, 0.0, -0.5, -1.0]), "boston": (400, [0.5, 0.0, -0.5, -1.0, -1.5])}
 
 
 def real_repetition(name: str, quadratic: bool, seed: int) -> Records:
     (X, y), (n, powers) = load(name, quadratic), PLANS[name]
     fitted, held = np.split(np.random.default_rng(seed).permutation(len(y)), [n])
-    lam, window = (
-        ConformalLasso("cvc", random_state=seed).fit(X[fitted], y[fitted]).lam_,
-        search_window(y[fitted]),
-    )
+    lam = ConformalLasso("cvc", random_state=seed).fit(X[fitted], y[fitted]).lam_
+    window = search_window(y[fitted])
     records = []
     for power in powers:
         model = ConformalLasso(lam * 2**power).fit(X[fitted], y[fitted])

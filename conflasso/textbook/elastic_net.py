@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['with_ridge', 'real_rows', 'conformal_set']
 
-# %% ../../nbs/tutorial/07_elastic_net.ipynb #7603eac3
+# %% ../../nbs/tutorial/07_elastic_net.ipynb #d1af9515
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -25,7 +25,7 @@ def real_rows(piece: Piece, n: int) -> Piece:
     """The piece with only the residuals of the n training rows and the new row."""
     return piece._replace(resid=piece.resid[-n - 1 :], resid_slope=piece.resid_slope[-n - 1 :])
 
-# %% ../../nbs/tutorial/07_elastic_net.ipynb #b03e0695
+# %% ../../nbs/tutorial/07_elastic_net.ipynb #aee5baf0
 def conformal_set(
     X: ArrayLike, y: ArrayLike, x: ArrayLike, lam: float, rho: float = 0.0, confidence: float = 0.9
 ) -> Array:
@@ -48,7 +48,7 @@ def conformal_set(
 
     Examples:
         >>> conformal_set([[1], [2], [3], [4]], [1.2, 1.9, 3.4, 3.7], [2.5], 0.5, confidence=0.8).round(2)
-        array([[1.98, 2.91]])
+        array([[1.73, 2.89]])
     """
     X, y, x = (np.asarray(each, dtype=float) for each in (X, y, x))
     if X.ndim != 2 or X.size == 0 or y.shape != X.shape[:1] or x.shape != X.shape[1:]:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['choose_penalty', 'tuned_refit']
 
-# %% ../../nbs/tutorial/08_tuning.ipynb #47eb50a3
+# %% ../../nbs/tutorial/08_tuning.ipynb #cc49dbfd
 import numpy as np
 
 from .conformal import Array

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['panels', 'legend', 'draw_columns', 'draw_band', 'draw_solution', 'draw_ranking', 'draw_residuals', 'along']
 
-# %% ../../nbs/explorers/figures.ipynb #757d8337
+# %% ../../nbs/explorers/figures.ipynb #694a2297
 from collections.abc import Iterable
 from typing import Any
 
@@ -75,11 +75,9 @@ def draw_residuals(ax: Axes, candidates: Array, resid: Array, intervals: ArrayLi
     ax.set(xlabel="candidate", ylabel="absolute residual", xlim=(candidates[0], candidates[-1]))
     ax.set(ylim=(0, 1.15 * np.abs(resid[:, -1]).max()))
 
-# %% ../../nbs/explorers/figures.ipynb #51720fa7
+# %% ../../nbs/explorers/figures.ipynb #6adc33b2
 def along(pieces: Iterable[Piece], low: float, high: float) -> tuple[Array, Array, Array]:
-    """600 candidates from `low` to `high`, with the coefficients and the residuals that `pieces` give at
-    each.
-    """
+    """600 candidates from `low` to `high`, and the coefficients and residuals of `pieces` at each."""
     candidates, pieces = np.linspace(low, high, 600), list(pieces)
     coef, resid = (np.full((600, len(each)), np.nan) for each in (pieces[0].coef, pieces[0].resid))
     for piece in pieces:

@@ -93,11 +93,9 @@ def test_shifting_and_scaling_X(problem, factor, shift):
         and not (problem.X * 8 % 1).any()
         and not (problem.x * 8 % 1).any()
     )
-    X, x, change = (
-        factor * problem.X + shift,
-        factor * problem.x + shift,
-        1.0 if problem.standardize else factor,
-    )
+    X = factor * problem.X + shift
+    x = factor * problem.x + shift
+    change = 1.0 if problem.standardize else factor
     if problem.fit_intercept or not problem.standardize:  # otherwise a constant column keeps its units
         moved = replace(problem, X=X, x=x, lam=change * problem.lam, rho=change**2 * problem.rho)
         assert_same_set(moved.predict_set(), problem.predict_set())

@@ -69,10 +69,8 @@ def test_functions_see_the_raw_rows():
 
     (old, response), (new, truth) = draw(1500, 20), draw(2000, 60)
     pipeline = make_pipeline(StandardScaler().set_output(transform="pandas"), ConformalLasso(1.0))
-    model, options = (
-        ConformalPipeline(pipeline).fit(old, response),
-        {"weights": lambda rows: 1e-3 + (rows.age >= 60)},
-    )
+    model = ConformalPipeline(pipeline).fit(old, response)
+    options = {"weights": lambda rows: 1e-3 + (rows.age >= 60)}
     assert coverage(model.predict_set(new, **options), truth) == pytest.approx(0.9, abs=0.03)
     with pytest.warns(ConformalWarning, match="ConformalPipeline"):
         pipeline.fit(old, response).predict(new, return_interval=True, **options)

@@ -215,10 +215,8 @@ def test_a_function_sees_the_types_of_fit(form):
 
 @pytest.mark.parametrize("shared", [slice(0, 100), slice(99, 160), slice(0, 200), slice(40, 50)])
 def test_a_leaked_scale_draws_a_warning(shared):
-    model, scale = (
-        ConformalLasso(5.0).fit(X[:100], y[:100]),
-        learn_scale(X[shared][::-1], y[shared][::-1], LinearRegression()),
-    )
+    model = ConformalLasso(5.0).fit(X[:100], y[:100])
+    scale = learn_scale(X[shared][::-1], y[shared][::-1], LinearRegression())
     for given in (scale, lambda rows: 2 * scale(rows)):
         with warns("learnt on some of the model's training rows"):
             model.predict_set(X[150:], scale=given)
