@@ -6,7 +6,7 @@
 __all__ = ['as_frame', 'column_labels', 'column_record', 'check_columns', 'check_row', 'row_index', 'index_hashes', 'check_order',
            'column_types', 'with_type', 'in_form_of']
 
-# %% ../nbs/library/frames.ipynb #999aadd1
+# %% ../nbs/library/frames.ipynb #37867043
 import re
 import sys
 from typing import Any
@@ -18,7 +18,7 @@ from scipy import sparse
 
 from ._warnings import warn
 
-# %% ../nbs/library/frames.ipynb #87b85289
+# %% ../nbs/library/frames.ipynb #02460fdf
 def as_frame(values: Any) -> Any:
     """A frame or series as a narwhals frame, and None for anything else."""
     if values is None or isinstance(values, np.ndarray | list | tuple) or sparse.issparse(values):
@@ -40,6 +40,8 @@ def as_frame(values: Any) -> Any:
 
 def column_labels(X: Any) -> list[Any] | None:
     """The labels of a frame's columns; None for a series or anything else."""
+    if isinstance(X, np.ndarray):
+        return None
     if is_pandas_like_dataframe(X):
         return X.columns.tolist()
     return frame.columns if (frame := as_frame(X)) is not None and hasattr(X, "columns") else None
@@ -89,8 +91,10 @@ def check_row(model: Any, x: Any) -> Any:
         check_columns(model, x)
     return x
 
-# %% ../nbs/library/frames.ipynb #dfe33247
+# %% ../nbs/library/frames.ipynb #87fa3970
 def row_index(values: Any) -> Any:
+    if values is None or isinstance(values, np.ndarray):
+        return None
     return values.index if is_pandas_like_dataframe(values) or is_pandas_like_series(values) else None
 
 

@@ -6,7 +6,7 @@
 __all__ = ['DEPTH', 'FLOOR', 'Ladder', 'NullLines', 'null_lines', 'describe', 'choose_at', 'Cells', 'keys_of', 'spans', 'around',
            'meeting_points', 'add_rung', 'choose_along']
 
-# %% ../../nbs/engine/22_ladder.ipynb #47d88c4f
+# %% ../../nbs/engine/22_ladder.ipynb #67b8e066
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -136,7 +136,7 @@ def choose_at(ladder: Ladder, X: Any, weight: Any, candidates: Floats, n_jobs: i
             chosen[rows[better]], least[rows[better]] = j, score[better]
     return chosen
 
-# %% ../../nbs/engine/22_ladder.ipynb #f1546673
+# %% ../../nbs/engine/22_ladder.ipynb #415581a1
 class Cells(NamedTuple):
     keys: Any
     open: Any
@@ -162,10 +162,11 @@ def around(quadratics: Floats, at: Floats) -> Floats:
 
 def meeting_points(keys: Any, best: Floats, rival: Floats, contested: Any) -> Any:
     rows, low, high = (each[contested] for each in spans(keys))
-    c, b, a = around(rival[contested], low) - around(best[contested], low)
+    near = np.clip(rival[contested, 1], low, high)  # a far end of the cell would cost digits
+    c, b, a = around(rival[contested], near) - around(best[contested], near)
     with np.errstate(all="ignore"):
         q = -(b + np.copysign(np.sqrt(b * b - a * c), b))
-        roots = low + np.array([q / a, c / q])
+        roots = near + np.array([q / a, c / q])
     inside = (low < roots) & (roots < high)
     return keys_of(np.broadcast_to(rows, roots.shape)[inside], roots[inside])
 

@@ -7,12 +7,12 @@ __all__ = ['SMALL_PIVOT', 'MOST_FLIPS', 'MOST_ENTRIES', 'Tableau', 'choose_carri
            'nearest_boundary', 'tableau_slopes', 'flip', 'aim', 'reset', 'follow', 'take_penalties', 'Ends', 'note_end',
            'pivot_rows', 'count_escapes', 'check_ends', 'walk_tableau']
 
-# %% ../../nbs/engine/12_tableau.ipynb #94f9ab5f
+# %% ../../nbs/engine/12_tableau.ipynb #cb6c00d3
 from math import inf, sqrt
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from conflasso._engine.columns import (
     Columns,
@@ -46,7 +46,7 @@ from .stopping import Query, read_piece, set_out, step_limit
 from .walk import View, new_output
 from .walker import HANDED_OVER, OVER_BUDGET, TOLERANCE, Now, Problem, Start, new_now
 
-# %% ../../nbs/engine/12_tableau.ipynb #0e8a2bc8
+# %% ../../nbs/engine/12_tableau.ipynb #dd4e2e15
 SMALL_PIVOT = 1e-4  # of a column's squared length
 MOST_FLIPS, MOST_ENTRIES = 160, 2**24
 
@@ -86,16 +86,20 @@ def build_tableau(
     if (np.diag(start.factor) ** 2 < SMALL_PIVOT * size[:k] ** 2).any():
         return None
     A, T = as_matrix(problem.data).T[carried], np.empty((c, c + n + extra))
-    root = np.linalg.inv(np.triu(start.factor))
-    across = root.T @ (A[:k] @ A[k:].T)
-    T[:k, :k], T[:k, k:c] = root @ root.T, -root @ across
-    T[k:, :k], T[k:, k:c] = T[:k, k:c].T, across.T @ across - A[k:] @ A[k:].T
-    T[range(k, c), range(k, c)] -= start.rho[carried[k:]]
+    root = np.triu(linalg.lapack.dtrtri(start.factor)[0]) if k else start.factor
+    T[:k, :k] = root @ root.T
+    T[:k, k:c] = -T[:k, :k] @ (A[:k] @ A[k:].T)
+    T[k:, :k] = T[:k, k:c].T
     if extra:
         band = as_matrix(watched)[:, carried]
         A = np.hstack([A, (band.toarray() if sparse.issparse(band) else band).T])
-    T[:, c:] = -T[:, :k] @ A[:k]
+    np.matmul(T[:, :k], -A[:k], out=T[:, c:])
     T[k:, c:] -= A[k:]
+    left = T[k:, c : c + n]  # minus what the active columns leave of the others
+    if start.rho.any():
+        left = np.hstack([left, T[k:, :k] * np.sqrt(start.rho[carried[:k]])])
+    np.negative(np.matmul(left, left.T, out=T[k:, k:c]), out=T[k:, k:c])
+    np.einsum("ii->i", T[k:, k:c])[:] -= start.rho[carried[k:]]
     values = np.concatenate(
         [start.coef, duals[carried[k:]], start.resid, watched.target - start.coef @ A[:k, n:]]
     )
