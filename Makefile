@@ -24,7 +24,7 @@ lint: .venv/dev/ready
 	$(DEV)/mypy
 
 notebooks: .venv/dev/ready
-	$(DEV)/nbdev-test nbs/index.ipynb  # compiles once, before the others start
+		$(DEV)/python -m conflasso.precompile
 	$(DEV)/nbdev-test
 
 docs: .venv/dev/ready
@@ -37,7 +37,7 @@ export: .venv/dev/ready
 	$(DEV)/nbdev-export
 
 outputs: export
-	$(DEV)/nbdev-test  # compiles everything first, so that no page stores the notice
+		$(DEV)/python -m conflasso.precompile
 	$(DEV)/nbdev-test --save
 	$(DEV)/nbdev-clean
 
@@ -45,9 +45,11 @@ lab: .venv/lab/ready
 	.venv/lab/bin/jupyter lab nbs/index.ipynb
 
 bench: .venv/bench/ready
+		.venv/bench/bin/python -m conflasso.precompile
 	cd nbs/studies && ../../.venv/bench/bin/python -m conflasso._studies.benchmark $(ONLY)
 
 experiments: .venv/experiments/ready
+		.venv/experiments/bin/python -m conflasso.precompile
 	cd nbs/studies && ../../.venv/experiments/bin/python -m conflasso._studies.experiments $(ONLY)
 
 # Every requirement at the lowest version that settings.ini allows.

@@ -6,7 +6,7 @@
 __all__ = ['Result', 'POOLS', 'SMALL_SIZE', 'SMALL_WORK', 'in_threads', 'BlasLimit', 'blas_controller', 'one_blas_thread',
            'unhalted', 'interruptible', 'Workers']
 
-# %% ../../nbs/engine/18_parallel.ipynb #3b641aff
+# %% ../../nbs/engine/18_parallel.ipynb #f280ffe3
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -44,7 +44,7 @@ def in_threads(
         for future in futures:
             future.cancel()
 
-# %% ../../nbs/engine/18_parallel.ipynb #9ca8118b
+# %% ../../nbs/engine/18_parallel.ipynb #b83d1680
 SMALL_SIZE = 4096
 
 
@@ -61,7 +61,7 @@ def blas_controller() -> Any:
 
 @contextmanager
 def one_blas_thread(size: float) -> Iterator[None]:
-    """BLAS starts no threads for a call whose tables hold as few as `SMALL_SIZE` numbers."""
+    """For work on `size` numbers. Below `SMALL_SIZE` we leave BLAS alone, since it starts no threads."""
     if size < SMALL_SIZE:
         yield
         return

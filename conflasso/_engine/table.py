@@ -6,7 +6,7 @@
 __all__ = ['stack', 'Rows', 'blocks', 'working_blocks', 'summary_by_gram', 'summary_by_qr', 'triangle', 'Table', 'make_table',
            'is_tall', 'build_table']
 
-# %% ../../nbs/engine/14_table.ipynb #17be29da
+# %% ../../nbs/engine/14_table.ipynb #379152b8
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from scipy import linalg, sparse
 
 from .columns import Columns, as_columns, as_matrix
 from .kernels import Floats, Ints
+from .parallel import one_blas_thread
 from .units import Settings, Units, choose_units
 from .walker import EPSILON, TOLERANCE, Problem
 
@@ -121,7 +122,7 @@ def triangle(matrix: Floats) -> Floats:
     """The R of a QR factorisation."""
     return linalg.qr(matrix, mode="raw", check_finite=False)[1]
 
-# %% ../../nbs/engine/14_table.ipynb #503cfb53
+# %% ../../nbs/engine/14_table.ipynb #c88b173d
 class Table(NamedTuple):
     units: Units
     problem: Problem
@@ -162,6 +163,7 @@ def build_table(rows: Rows, settings: Settings) -> Table:
     units = choose_units(X, y, rows.weight, settings.fit_intercept, settings.resolution)
     if not is_tall(X):
         return make_table(units, units.columns(X, y, rows.weight), len(y), settings, False)
-    summary = summary_by_gram(units, rows)
+    with one_blas_thread(X.size * (X.shape[1] < 256)):  # more threads gain nothing on narrow blocks
+        summary = summary_by_gram(units, rows)
     summary = summary_by_qr(units, rows) if summary is None else summary
     return make_table(units, as_columns(summary[:, :-1], summary[:, -1]), len(y), settings, True)

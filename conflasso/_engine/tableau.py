@@ -7,7 +7,7 @@ __all__ = ['SMALL_PIVOT', 'MOST_FLIPS', 'MOST_ENTRIES', 'Tableau', 'choose_carri
            'nearest_boundary', 'tableau_slopes', 'flip', 'aim', 'reset', 'follow', 'take_penalties', 'Ends', 'note_end',
            'pivot_rows', 'count_escapes', 'check_ends', 'walk_tableau']
 
-# %% ../../nbs/engine/12_tableau.ipynb #cb6c00d3
+# %% ../../nbs/engine/12_tableau.ipynb #cfe382f9
 from math import inf, sqrt
 from typing import NamedTuple
 
@@ -46,7 +46,7 @@ from .stopping import Query, read_piece, set_out, step_limit
 from .walk import View, new_output
 from .walker import HANDED_OVER, OVER_BUDGET, TOLERANCE, Now, Problem, Start, new_now
 
-# %% ../../nbs/engine/12_tableau.ipynb #dd4e2e15
+# %% ../../nbs/engine/12_tableau.ipynb #9bb9d68f
 SMALL_PIVOT = 1e-4  # of a column's squared length
 MOST_FLIPS, MOST_ENTRIES = 160, 2**24
 
@@ -67,7 +67,7 @@ class Tableau(NamedTuple):
 def choose_carried(problem: Problem, start: Start, duals: Floats, furthest_u: float, n: int) -> Ints:
     k, norm = len(start.active), problem.norm
     leverage = k / max(n - k, 1)
-    reach = furthest_u * (3.0 * sqrt((1 + leverage) / n) + 0.2 * sqrt(leverage)) * norm
+    reach = furthest_u * (2.7 * sqrt((1 + leverage) / n) + 0.18 * sqrt(leverage)) * norm
     usable = (norm > 0) & (start.lam < inf)
     near = usable & (start.lam - (duals if problem.positive else np.abs(duals)) <= reach)
     near = usable if usable.sum() < 128 + near.sum() * 1.25 else near
