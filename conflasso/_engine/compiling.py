@@ -4,13 +4,14 @@
 
 # %% auto #0
 __all__ = ['ENTRIES', 'PATIENCE', 'BIG_WORK', 'source_digest', 'cache_tag', 'entry_dispatcher', 'cache_folder', 'checksum',
-           'is_cached', 'clear_cache', 'Mode', 'is_compiled', 'load_entry', 'collector_paused', 'compile_all',
-           'interpret', 'entry']
+           'is_cached', 'clear_cache', 'Mode', 'is_compiled', 'load_entry', 'compile_entries',
+           'compile_in_two_processes', 'collector_paused', 'compile_all', 'interpret', 'entry']
 
-# %% ../../nbs/engine/02_compiling.ipynb #b502c72a
+# %% ../../nbs/engine/02_compiling.ipynb #03cc871d
 import gc
 import hashlib
 import platform
+import subprocess
 import sys
 import threading
 from collections.abc import Iterator
@@ -23,6 +24,7 @@ from typing import Any, cast
 
 import numba
 import numpy as np
+from joblib import cpu_count
 
 from .kernels import Function, compile_as_annotated, compile_callees, dispatcher
 
@@ -78,7 +80,7 @@ def clear_cache(folder: Path) -> None:
             with suppress(OSError):
                 path.unlink()
 
-# %% ../../nbs/engine/02_compiling.ipynb #868a216b
+# %% ../../nbs/engine/02_compiling.ipynb #a2477063
 PATIENCE = 8.0  # seconds of uncompiled work, after which compiling pays
 BIG_WORK = 3e7  # operations, beyond which we do not try without it
 
@@ -109,16 +111,39 @@ def load_entry(function: Any) -> Any:
     """The entry, compiled for the types in its annotations and no others."""
     with Mode.lock:
         if function not in Mode.loaded:
+            compiled = entry_dispatcher(function, cache_folder() is not None)
             try:
-                compile_as_annotated(
-                    function, compiled := entry_dispatcher(function, cache_folder() is not None)
-                )
+                compile_as_annotated(function, compiled)
             except OSError:  # a full disk, say
                 compile_as_annotated(function, compiled := entry_dispatcher(function, False))
             Mode.loaded[function] = compiled
         return Mode.loaded[function]
 
-# %% ../../nbs/engine/02_compiling.ipynb #00da6bdf
+# %% ../../nbs/engine/02_compiling.ipynb #e6f47752
+def compile_entries(longest: bool) -> None:
+    with collector_paused():
+        for function in ENTRIES:
+            if (function.__name__ == "walk_rows") == longest:
+                compile_callees(function)
+                load_entry(function)
+
+
+def compile_in_two_processes() -> bool:
+    """Return whether the other process did its share."""
+    code = f"import sys; sys.path[:] = {list(map(str, sys.path))!r}; "
+    code += f"from {__name__} import compile_entries; compile_entries(longest=False)"
+    with (
+        suppress(OSError),
+        subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.DEVNULL) as other,
+    ):
+        try:
+            compile_entries(True)
+            return other.wait() == 0
+        finally:
+            other.kill()
+    return False
+
+
 @contextmanager
 def collector_paused() -> Iterator[None]:
     """The compiler makes millions of objects, and searching them for cycles takes a seventh of its time."""
@@ -139,10 +164,10 @@ def compile_all() -> None:
             print(f"conflasso: compiling for this machine, which takes a moment; {later}.", file=sys.stderr)
             if folder:
                 clear_cache(folder)
-            with collector_paused():
-                for function in ENTRIES:
-                    compile_callees(function)
-                    load_entry(function)
+            shared = folder and cpu_count() > 1 and Path(sys.executable or "").name.startswith("python")
+            if not (shared and compile_in_two_processes()):
+                compile_entries(True)
+                compile_entries(False)
             with suppress(OSError):
                 if folder and (total := checksum(folder)).startswith(f"{2 * len(ENTRIES)} "):
                     (folder / f"{cache_tag()}.nbs").write_text(total)

@@ -7,9 +7,10 @@ __all__ = ['FEWEST_ROWS', 'Plan', 'writable', 'pick', 'walk_batch', 'walk_share'
            'guess_furthest', 'make_plan', 'Scores', 'prepare', 'full_view', 'band_view', 'tall_scores', 'set_views',
            'join', 'find_intervals', 'count_in_bands', 'find_p_values']
 
-# %% ../../nbs/engine/19_driver.ipynb #de190024
-from collections.abc import Callable, Iterator
+# %% ../../nbs/engine/19_driver.ipynb #fdf50736
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -90,7 +91,7 @@ def walk_share(plan: Plan, query: Query, X: Any, weight: Any, halt: Ints) -> tup
     faults, origins, lines = map(np.concatenate, zip(*results))
     return faults, origins, lines
 
-# %% ../../nbs/engine/19_driver.ipynb #f5324b62
+# %% ../../nbs/engine/19_driver.ipynb #78c69049
 @contextmanager
 def progress_bar(total: int, shown: bool) -> Iterator[Callable[[int], Any]]:
     """A function to call with each number of rows done."""
@@ -121,11 +122,18 @@ class Call:
 
     def walk(self, plan: Plan, query: Query, todo: Ints) -> Ints:
         """Walk the rows `todo`. Return those that ran over the view's budget."""
-        count, again, plan = self.workers.count, [todo[:0]], plan._replace(sent=self.workers.remote)
+        count, plan = self.workers.count, plan._replace(sent=self.workers.remote)
         parts = count * (2 if count > 1 and self.workers.work > 3e7 else 1)  # more shares even out the load
         parts = count if self.workers.remote else max(parts, 50 if self.report else 1)
-        shares = np.array_split(todo, min(parts, len(todo)))
-        jobs = ((plan, pick(query, rows), take(self.X, rows), take(self.weight, rows)) for rows in shares)
+        return self.walk_shares(repeat(plan), query, np.array_split(todo, min(parts, len(todo))))
+
+    def walk_shares(self, plans: Iterable[Plan], query: Query, shares: list[Ints]) -> Ints:
+        """The same, with a plan for each share of the rows."""
+        again = [np.empty(0, np.int64)]
+        jobs = (
+            (plan, pick(query, rows), take(self.X, rows), take(self.weight, rows))
+            for rows, plan in zip(shares, plans)
+        )
         for (faults, origins, lines), rows in zip(self.workers.map(walk_share, jobs), shares):
             for at in np.flatnonzero((faults != 0) & (faults != OVER_BUDGET)):
                 raise ExactnessError(f"No exact answer for row {rows[at]}: {CAUSES[faults[at]]}.")
@@ -168,7 +176,7 @@ def make_plan(fit: Fit, view: View, query: Query, m: int) -> Plan:
     carried = choose_carried(problem, start, duals, min(furthest, 1e100), fit.table.n)
     return Plan(solution, view, build_tableau(problem, start, duals, carried, view.watched), duals)
 
-# %% ../../nbs/engine/19_driver.ipynb #9e8c4e9b
+# %% ../../nbs/engine/19_driver.ipynb #92b228d0
 class Scores(NamedTuple):
     """How the training rows and the new rows are ranked, and the new rows' sample weights."""
 
@@ -197,10 +205,12 @@ class Scores(NamedTuple):
 def prepare(fit: Fit, scores: Scores, task: int, window: Floats, targets: Floats) -> tuple[View, Query]:
     """The view of every row, and a query in working units."""
     units, rows = fit.table.units, fit.rows
-    y = units.response(rows.y)
-    scale = scores.scale * units.root(rows.weight)
-    root = units.root(scores.sample_weight)
-    max_shift = float(2e-10 * y.std() + 8 * EPSILON * max(y.max(), -y.min())) * min(float(np.min(root)), 1.0)
+    y, root = units.response(rows.y), units.root(scores.sample_weight)
+    scale = scores.scale if rows.weight is None else scores.scale * units.root(rows.weight)
+    largest = max(y.max(), -y.min())
+    y -= y.sum() / len(y)
+    max_shift = 2e-10 * np.sqrt(np.einsum("i,i", y, y) / len(y)) + 8 * EPSILON * largest
+    max_shift = float(max_shift * min(np.min(root), 1.0))
     view = View(scores.side, max_shift, float(scale.min()), float(scores.weight.max()), scale=scale)
     with np.errstate(over="ignore"):
         window = (units.response(window).T * root).T + np.array([-2.0, 2.0]) * max_shift * (task == SETS)
@@ -226,44 +236,47 @@ def band_view(fit: Fit, view: View, band: Ints, budget: float) -> View:
     )
 
 
-def tall_scores(fit: Fit, view: View) -> tuple[Floats, Callable[[float], Floats]]:
-    """Each training row's score, and a function from a budget to how far that can be from the truth."""
+def tall_scores(fit: Fit, view: View) -> tuple[Floats, Callable[[float, Any], Floats]]:
+    """Each training row's score, and a function from a budget and some rows to how far theirs can be off."""
     (coef, resid, roots, _), start = fit.bounds, fit.solution.start
     stale = np.linalg.norm(as_matrix(fit.table.problem.data) @ (full_vector(start) - coef))
-    scores = (view.side * resid if view.side else np.abs(resid)) / view.scale
-    rounding = 4 * TOLERANCE * start.response
-    return scores, lambda budget: (roots * (budget + stale) + rounding) / view.scale
+    scores, rounding = view.side * resid if view.side else np.abs(resid), 4 * TOLERANCE * start.response
+    scores /= view.scale
+    largest = roots.max()
 
-# %% ../../nbs/engine/19_driver.ipynb #d720a423
+    def slack(budget: float, rows: Any) -> Floats:
+        """With no `rows`, a bound for all of them."""
+        root, scale = (largest, view.least_scale) if rows is None else (roots[rows], view.scale[rows])
+        return (root * (budget + stale) + rounding) / scale
+
+    return scores, slack
+
+# %% ../../nbs/engine/19_driver.ipynb #006fbfab
 def set_views(fit: Fit, view: View, query: Query) -> Iterator[tuple[View, Floats]]:
     """Ever wider views, each with the thresholds that are left once the unwatched rows are counted."""
     thresholds, modest = query.targets, query.leverage < 0.5
     if fit.table.summarised and modest.any():
-        scores, slack_at = tall_scores(fit, view)
-        strata = list[tuple[Any, Any]]([(slice(None), slice(None))])
-        if view.stratum.any() or query.stratum.any():
-            strata = [
-                (np.flatnonzero(view.stratum == each), query.stratum == each)
-                for each in np.unique(query.stratum)
-            ]
-            strata = [(old, new) for old, new in strata if len(old)]
-        bars = (
-            deciding_score(scores[old], view.weight[old], np.maximum(thresholds[new].max(axis=0), 0))
-            for old, new in strata
-        )
-        bar = max((np.abs(each).max() for each in bars), default=0.0)
-        first = 1.25 * bar * np.quantile((np.sqrt(query.leverage) * query.scale)[modest], 0.95)
-        for budget in (first, 4 * first, 16 * first):
-            slack, watched, left = slack_at(budget), np.zeros(len(scores), bool), thresholds.copy()
-            for old, new in strata:
-                band, above = choose_band(scores[old], slack[old], view.weight[old], thresholds[new])
-                watched[band if isinstance(old, slice) else old[band]] = True
-                left[new] = np.where(
-                    thresholds[new] < 0, thresholds[new], np.maximum(thresholds[new] - above, 0)
-                )
-            if not 0 < np.count_nonzero(watched) <= len(scores) / 2:
+        (scores, slack), strata = tall_scores(fit, view), []
+        for stratum in np.unique(query.stratum):
+            old, new = view.stratum == stratum, query.stratum == stratum
+            among = slice(None) if old.all() else old
+            extremes = np.maximum([thresholds[new].max(), thresholds[new].min()], 0)
+            if old.any():
+                strata.append((old, new, deciding_score(scores[among], view.weight[among], extremes)))
+        bar = max((np.abs(bars).max() for *_, bars in strata), default=0.0)
+        moves = np.sort((np.sqrt(query.leverage) * query.scale)[modest])
+        for budget in 1.25 * bar * moves[int(0.95 * len(moves))] * np.array([1, 4, 16]):
+            bands, left, most = [np.empty(0, np.int64)], thresholds.copy(), 2.001 * slack(budget, None)
+            for old, new, (low, high) in strata:
+                far_above = old & (scores > high + most)
+                near = np.flatnonzero(old & ~far_above & (scores >= low - most))
+                need = thresholds[new] - np.einsum("i,i", view.weight, far_above)
+                band, above = choose_band(scores[near], slack(budget, near), view.weight[near], need)
+                bands.append(near[band])
+                left[new] = np.where(thresholds[new] < 0, thresholds[new], np.maximum(need - above, 0))
+            if not 0 < len(watched := np.sort(np.concatenate(bands))) <= len(scores) / 2:
                 break
-            yield band_view(fit, view, np.flatnonzero(watched), budget), left
+            yield band_view(fit, view, watched, budget), left
     yield full_view(fit, view), thresholds
 
 # %% ../../nbs/engine/19_driver.ipynb #35e476c3
@@ -315,30 +328,35 @@ def find_intervals(
     keep |= (steps[:, 0] <= 0) & (steps[:, 1] >= 0)
     return keys[keep], ends[keep]
 
-# %% ../../nbs/engine/19_driver.ipynb #a6185fd5
+# %% ../../nbs/engine/19_driver.ipynb #ba95ed09
 def count_in_bands(call: Call, view: View, query: Query, counts: Floats) -> Ints:
     """Walk rows that have one candidate each, and return those that are left."""
-    fit, units = call.fit, call.fit.table.units
-    leverage, (scores, slack_at) = fit.whitener.leverages(units, call.X, call.weight), tall_scores(fit, view)
+    fit, units, always = call.fit, call.fit.table.units, np.zeros(len(counts))
+    leverage, (scores, slack) = fit.whitener.leverages(units, call.X, call.weight), tall_scores(fit, view)
     t = query.targets[:, 0] - units.response(fit.predict(call.X), call.weight)
     own, modest = (view.side * t if view.side else np.abs(t)) / query.scale, leverage < 0.5
-    order, left = np.flatnonzero(modest)[np.argsort(own[modest])], [np.flatnonzero(~modest)]
     spare = 0.0 if fit.solution.spread is None else float(np.median(np.abs(scores * view.scale)))
-    for run in map(np.sort, np.array_split(order, min(len(order), 32)) if len(order) else ()):
+    order = np.argsort(scores)
+    scores, weight, stratum = scores[order], view.weight[order], view.stratum[order]
+
+    def plan_for(run: Ints) -> Plan:
         budget = 1.01 * float(np.max(np.sqrt(leverage[run]) * (np.abs(t[run]) + spare))) + 1e-9
-        doubt, slack = np.sqrt(leverage[run]) * budget / query.scale[run] + 1e-6, slack_at(budget)
+        doubt, most = np.sqrt(leverage[run]) * budget / query.scale[run] + 1e-6, slack(budget, None) + 1e-6
         low, high = float((own[run] - doubt).min()), float((own[run] + doubt).max())
-        above = scores - slack > high + 1e-6
-        band = np.flatnonzero(~above & (scores + slack >= low - 1e-6))
-        if not len(band):  # any one row will do, so that the view is not the walker's own
-            band, above[0] = np.zeros(1, np.int64), False
-        narrow = band_view(fit, view, band, budget)._replace(least_score=low, most_score=high)
-        left.append(call.walk(Plan(fit.solution, narrow), query, run))
-        done = np.setdiff1d(run, left[-1], assume_unique=True)
-        counts[done, 0] = np.bincount(view.stratum, view.weight * above, query.stratum.max() + 1)[
-            query.stratum[done]
-        ]
-    return np.sort(np.concatenate(left))
+        first, last = np.searchsorted(scores, [low - most, high + most])
+        first, last = max(first - 1, 0), max(last, 1)  # an empty band would mean the walker's own rows
+        totals = np.bincount(stratum[last:], weight[last:], query.stratum.max() + 1)
+        always[run], band = totals[query.stratum[run]], np.sort(order[first:last])
+        return Plan(
+            fit.solution, band_view(fit, view, band, budget)._replace(least_score=low, most_score=high)
+        )
+
+    rows = np.flatnonzero(modest)[np.argsort(own[modest])]
+    runs = [np.sort(run) for run in np.array_split(rows, min(128, 1 + len(scores) // 500)) if len(run)]
+    left = np.union1d(np.flatnonzero(~modest), call.walk_shares(map(plan_for, runs), query, runs))
+    always[left] = 0.0
+    counts[:, 0] = always
+    return left
 
 
 def find_p_values(

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['example_walker', 'full_coef']
 
-# %% ../../nbs/engine/21_example.ipynb #686c84dc
+# %% ../../nbs/engine/21_example.ipynb #849e515b
 import numpy as np
 
 from .columns import as_columns
@@ -15,7 +15,7 @@ from .solve import reoptimise
 from .tall import full_vector
 from .walker import TOLERANCE, Problem, Walker, freeze, new_walker
 
-# %% ../../nbs/engine/21_example.ipynb #e795e57a
+# %% ../../nbs/engine/21_example.ipynb #d1599821
 def example_walker(
     X: Floats,
     y: Floats,
@@ -31,7 +31,7 @@ def example_walker(
     problem = Problem(as_columns(matrix, y), norm, TOLERANCE * norm)
     w = new_walker(problem, lam * penalised, rho * penalised, len(norm), halt, by_rows)
     if solved:
-        reoptimise(w)
+        reoptimise(w, False)
     if x is not None:
         add_row(w, np.r_[0.0, x])
     return w

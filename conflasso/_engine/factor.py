@@ -6,7 +6,7 @@
 __all__ = ['substitution', 'solve_lower', 'solve_upper', 'rotate', 'absorb', 'solve_training', 'solve_normal', 'gather_row',
            'update_by_rows', 'leftover', 'find_pivot', 'enter', 'leave', 'refactor']
 
-# %% ../../nbs/engine/05_factor.ipynb #2b220c00
+# %% ../../nbs/engine/05_factor.ipynb #be44f5b9
 from collections.abc import Callable
 from math import inf, sqrt
 from typing import Any
@@ -21,6 +21,7 @@ from conflasso._engine.kernels import (
     every,
     in_python,
     inline_kernel,
+    keep_small,
     kernel,
     prevent_inlining,
     vector_kernel,
@@ -80,11 +81,11 @@ def absorb(factor: Matrix, k: int, row: Floats, sign: float) -> None:
     for i in range(k):
         rotate(factor[i, i:k], row[i:k], sign)
 
-# %% ../../nbs/engine/05_factor.ipynb #4d48f652
+# %% ../../nbs/engine/05_factor.ipynb #acff1737
 @kernel
 def solve_training(w: Walker, b: Floats) -> None:
     """Solve the system without the new row, in place. The fit goes to `scratch`."""
-    prevent_inlining()
+    keep_small()
     n, k, first = len(w.resid), w.now.count, int(w.now.count > 0 and w.active[0] == 0)
     active, rest, fit, ones = w.active[first:k], b[first:k], w.scratch, w.spare
     for i in every(len(active)):
@@ -106,7 +107,7 @@ def solve_training(w: Walker, b: Floats) -> None:
 @kernel
 def solve_normal(w: Walker, b: Floats) -> None:
     """Replace `b` by the solution of the normal equations on all n + 1 rows."""
-    prevent_inlining()
+    keep_small()
     k = w.now.count
     if not w.now.by_rows:
         solve_lower(w.factor, k, b)
@@ -129,6 +130,7 @@ def gather_row(w: Walker, out: Floats) -> None:
 @kernel
 def update_by_rows(w: Walker, j: int, sign: float) -> None:
     """Add column `j` to K, or take it out."""
+    keep_small()
     if j > 0:
         clear(w.scratch)
         add_column(w.data, j, 1 / sqrt(w.rho[j]), w.scratch)
@@ -179,11 +181,11 @@ def find_pivot(w: Walker, j: int) -> float:
         w.now.ill_conditioned = 1
     return pivot
 
-# %% ../../nbs/engine/05_factor.ipynb #a087ae02
+# %% ../../nbs/engine/05_factor.ipynb #ed9dc37a
 @kernel
 def enter(w: Walker, j: int, sign: float, coef: float) -> bool:
     """Make column `j` active. A dependent column is refused, and barred until a column leaves."""
-    prevent_inlining()
+    keep_small()
     now, k = w.now, w.now.count
     w.status[j], w.margin[j] = now.basis_version, -1.0
     if w.halt[0]:
@@ -204,7 +206,7 @@ def enter(w: Walker, j: int, sign: float, coef: float) -> bool:
     w.status[j], w.margin[j], now.count = ACTIVE, inf, k + 1
     return True
 
-# %% ../../nbs/engine/05_factor.ipynb #1d474ccb
+# %% ../../nbs/engine/05_factor.ipynb #ce9ca7a7
 @kernel
 def leave(w: Walker, place: int) -> None:
     """Drop the active column at `place`."""
@@ -229,6 +231,7 @@ def leave(w: Walker, place: int) -> None:
 @kernel
 def refactor(w: Walker) -> None:
     """Build the factor again from the data."""
+    keep_small()
     k, w.now.count = w.now.count, 0
     for i in range(len(w.resid) if w.now.by_rows else 0):
         clear(w.factor[i])

@@ -6,12 +6,12 @@
 __all__ = ['REPAIR', 'REJECT', 'MOST_ACTIVE', 'CAUSES', 'note', 'measure_drift', 'audit', 'advance_checked', 'check_resolution',
            'ExactnessError']
 
-# %% ../../nbs/engine/10_guard.ipynb #aaa55840
+# %% ../../nbs/engine/10_guard.ipynb #499d5fbc
 from math import inf, sqrt
 
 from .columns import add_scaled, copy, dot
 from .factor import refactor
-from .kernels import inline_kernel, kernel
+from .kernels import inline_kernel, keep_small, kernel
 from .pieces import advance
 from .ranking import Ranking
 from .solve import MOST_CANCELLATION, imbalance, reoptimise
@@ -31,7 +31,7 @@ from conflasso._engine.walker import (
     row_dot,
 )
 
-# %% ../../nbs/engine/10_guard.ipynb #ef31aef4
+# %% ../../nbs/engine/10_guard.ipynb #be8da845
 @kernel
 def note(w: Walker, error: float, size: float) -> None:
     if not error <= w.now.drift * size:  # written so that NaN counts as infinite drift
@@ -40,6 +40,7 @@ def note(w: Walker, error: float, size: float) -> None:
 
 @kernel
 def measure_drift(w: Walker) -> None:
+    keep_small()
     now, most = w.now, w.now.magnitude
     copy(w.resid, w.scratch)
     refresh(w)
@@ -54,7 +55,7 @@ def measure_drift(w: Walker) -> None:
         note(w, -w.sign[i] * w.coef[i] * column_size(w, j), now.magnitude)
     note(w, abs(now.origin + now.t - row_dot(w, w.coef) - now.u), terms + abs(now.origin))
 
-# %% ../../nbs/engine/10_guard.ipynb #114f27ec
+# %% ../../nbs/engine/10_guard.ipynb #ecb742c1
 REPAIR, REJECT = 2.0**-41, 2.0**-36
 
 
@@ -66,7 +67,7 @@ def audit(w: Walker, last: bool) -> None:
         now.fault = DRIFTED
     elif now.drift > REPAIR and not last:
         refactor(w)
-        reoptimise(w)
+        reoptimise(w, False)
         now.change, now.drift = -1, 0.0
 
 # %% ../../nbs/engine/10_guard.ipynb #cb796ac7

@@ -4,12 +4,12 @@
 
 # %% auto #0
 __all__ = ['Floats', 'Ints', 'Matrix', 'ReadOnlyMatrix', 'Function', 'KERNELS', 'REORDER', 'every', 'where', 'smaller', 'larger',
-           'summed', 'lowest', 'position', 'Bundle', 'BY_REFERENCE', 'kernel', 'vector_kernel', 'inline_kernel',
-           'in_python', 'prevent_inlining', 'type_prevent_inlining', 'lower_prevent_inlining', 'Reference',
-           'ReferenceModel', 'unbox_reference', 'ReferenceFields', 'load_field', 'by_reference', 'machine_type',
-           'dispatcher', 'kernel_dispatcher', 'compile_as_annotated', 'compile_callees']
+           'summed', 'lowest', 'position', 'prevent_inlining', 'keep_small', 'Bundle', 'BY_REFERENCE', 'kernel',
+           'vector_kernel', 'inline_kernel', 'in_python', 'compiler_hint', 'Reference', 'ReferenceModel',
+           'unbox_reference', 'ReferenceFields', 'load_field', 'by_reference', 'machine_type', 'dispatcher',
+           'kernel_dispatcher', 'compile_as_annotated', 'compile_callees']
 
-# %% ../../nbs/engine/01_kernels.ipynb #a21d69cc
+# %% ../../nbs/engine/01_kernels.ipynb #c281eeb3
 from collections.abc import Callable
 from functools import cache
 from types import FunctionType
@@ -65,20 +65,24 @@ summed = in_python(np.add.reduce)(lambda value: value)
 lowest = in_python(np.minimum.reduce)(lambda value: value)
 position = in_python(lambda at: np.arange(at.stop))(lambda at: at)
 
-# %% ../../nbs/engine/01_kernels.ipynb #d0b0215b
-def prevent_inlining() -> None:
-    """In Python this does nothing."""
+# %% ../../nbs/engine/01_kernels.ipynb #5287a784
+def compiler_hint(*attributes: str) -> Callable[[], None]:
+    """A function that does nothing in Python, and gives a compiled caller these LLVM attributes."""
+
+    def hint() -> None:
+        pass
+
+    @extending.lower_builtin(hint)
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        for attribute in attributes:
+            builder.function.attributes.add(attribute)
+        return context.get_dummy_value()
+
+    extending.type_callable(hint)(lambda context: lambda: types.none)
+    return hint
 
 
-@extending.type_callable(prevent_inlining)
-def type_prevent_inlining(context: Any) -> Any:
-    return lambda: types.none
-
-
-@extending.lower_builtin(prevent_inlining)
-def lower_prevent_inlining(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    builder.function.attributes.add("noinline")
-    return context.get_dummy_value()
+prevent_inlining, keep_small = compiler_hint("noinline"), compiler_hint("noinline", "optsize")
 
 # %% ../../nbs/engine/01_kernels.ipynb #b957e7d9
 Bundle = TypeVar("Bundle", bound=type)

@@ -6,14 +6,14 @@
 __all__ = ['add_row', 'regress', 'find_slopes', 'propose', 'propose_leavers', 'near_zero', 'dual_slope_of', 'propose_joiner',
            'find_change', 'cross_knot', 'within_budget', 'next_piece', 'pass_piece', 'advance']
 
-# %% ../../nbs/engine/07_pieces.ipynb #b2b5bf39
+# %% ../../nbs/engine/07_pieces.ipynb #dc10f280
 from math import copysign
 
 import numpy as np
 
 from .columns import add_scaled, clear, copy, dot, subtract_fit
 from .factor import absorb, enter, gather_row, leave, solve_normal, solve_training
-from .kernels import Floats, every, inline_kernel, kernel, prevent_inlining, summed
+from .kernels import Floats, every, inline_kernel, keep_small, kernel, summed
 from conflasso._engine.walker import (
     ACTIVE,
     HALTED,
@@ -156,7 +156,7 @@ def find_change(w: Walker, limit: float) -> None:
             if w.status[j] != ACTIVE and w.status[j] != now.basis_version:
                 propose_joiner(w, j)
 
-# %% ../../nbs/engine/07_pieces.ipynb #0d1c97ec
+# %% ../../nbs/engine/07_pieces.ipynb #16134c80
 @inline_kernel
 def cross_knot(w: Walker) -> None:
     """Add or drop the column that ended the last piece."""
@@ -179,7 +179,7 @@ def within_budget(now: Now, limit: float) -> float:
 @kernel
 def next_piece(w: Walker, direction: float, limit: float) -> None:
     """Find the slopes and length of the next piece, up to a length of `limit`."""
-    prevent_inlining()
+    keep_small()
     now = w.now
     while not now.fault:
         if now.change >= 0:

@@ -7,7 +7,7 @@ __all__ = ['BOTH', 'UPPER', 'LOWER', 'Ranking', 'rank_against', 'CandidateScore'
            'count_range', 'undecided', 'list_crossings', 'keep_changed', 'drop_unchanged', 'sort_crossings',
            'partition', 'find_turns', 'Output', 'write', 'record_ends', 'rank_piece', 'count_at']
 
-# %% ../../nbs/engine/08_ranking.ipynb #0aaeb8bc
+# %% ../../nbs/engine/08_ranking.ipynb #b508e235
 from math import inf, isnan, nan
 from typing import Any, NamedTuple
 
@@ -23,6 +23,7 @@ from conflasso._engine.kernels import (
     every,
     in_python,
     inline_kernel,
+    keep_small,
     kernel,
     larger,
     prevent_inlining,
@@ -219,7 +220,7 @@ def find_turns(ranking: Ranking, size: int, thresholds: Floats, counted: float) 
         counted, first, depth = counted + net, ranking.bounds[depth], depth - 1
     return turns
 
-# %% ../../nbs/engine/08_ranking.ipynb #08a0d814
+# %% ../../nbs/engine/08_ranking.ipynb #fcdff4ac
 @by_reference
 class Output(NamedTuple):
     lines: Matrix  # each starts with its row; the last takes any overflow
@@ -241,7 +242,7 @@ def write(now: Now, out: Output, a: float, b: float, c: float) -> None:
 @kernel
 def record_ends(now: Now, out: Output, thresholds: Floats, counted: float, t: float) -> None:
     """Open or close an interval at each level, given the count from `t` on."""
-    prevent_inlining()
+    keep_small()
     for level in range(len(thresholds)):
         inside, opened = counted > thresholds[level], out.opened[level]
         if inside and isnan(opened):

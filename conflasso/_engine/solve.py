@@ -6,12 +6,12 @@
 __all__ = ['MOST_CANCELLATION', 'imbalance', 'move', 'descend', 'worst_violator', 'admit', 'reoptimise', 'coordinate_descent',
            'solve']
 
-# %% ../../nbs/engine/06_solve.ipynb #07525909
-from math import copysign, inf
+# %% ../../nbs/engine/06_solve.ipynb #ac65eb24
+from math import copysign, inf, sqrt
 
 from .columns import add_column, add_scaled, column_dot, copy, dot, subtract_fit
 from .factor import enter, leave, solve_normal
-from .kernels import Floats, every, inline_kernel, kernel, position, prevent_inlining
+from .kernels import Floats, every, inline_kernel, keep_small, kernel, position
 from conflasso._engine.walker import (
     ACTIVE,
     ILL_CONDITIONED,
@@ -23,13 +23,14 @@ from conflasso._engine.walker import (
     compute_dual,
     correlate,
     dual_magnitude,
+    dual_movement,
     magnitude,
     one_sided,
     refresh,
     row_dot,
 )
 
-# %% ../../nbs/engine/06_solve.ipynb #eb1fe4c2
+# %% ../../nbs/engine/06_solve.ipynb #2ad2aa9a
 @kernel
 def imbalance(w: Walker, place: int) -> float:
     """How far the active column at `place` is from its KKT equation."""
@@ -52,6 +53,7 @@ def move(w: Walker, heading: Floats, share: float) -> tuple[float, int]:
 @kernel
 def descend(w: Walker) -> None:
     """Minimise the objective over the active columns, dropping those that reach zero."""
+    keep_small()
     while True:
         k = w.now.count
         for i in range(k):
@@ -66,14 +68,14 @@ def descend(w: Walker) -> None:
             return
         leave(w, blocker)
 
-# %% ../../nbs/engine/06_solve.ipynb #a8cae72a
+# %% ../../nbs/engine/06_solve.ipynb #1ec9326e
 @inline_kernel
-def worst_violator(w: Walker, listed: int) -> tuple[int, float, int]:
+def worst_violator(w: Walker, listed: int, screened: bool) -> tuple[int, float, int]:
     """The shortlisted column whose dual is furthest out, its sign, and how many are out."""
     worst, sign, most, kept = -1, 0.0, 0.0, 0
     for at in range(listed):
         j = w.shortlist[at]
-        if w.status[j] != ACTIVE:
+        if w.status[j] != ACTIVE and not (screened and dual_movement(w, j) < w.margin[j]):
             dual, excess = compute_dual(w, j)
             excess -= ON_BOUNDARY * w.now.tolerance_factor * dual_magnitude(w, j)
             if excess > 0 and w.status[j] != w.now.basis_version:
@@ -105,12 +107,13 @@ def admit(w: Walker, j: int, sign: float) -> None:
         enter(w, j, sign, sign * share)
         refresh(w)
 
-# %% ../../nbs/engine/06_solve.ipynb #b7fbf02c
+# %% ../../nbs/engine/06_solve.ipynb #4e5bf144
 @kernel
-def reoptimise(w: Walker) -> None:
+def reoptimise(w: Walker, screened: bool) -> None:
     """From any coefficients, reach the exact solution."""
-    prevent_inlining()
+    keep_small()
     now, columns, listed = w.now, len(w.lam), 0
+    copy(w.resid, w.resid_slope)
     for _ in range(1000 + 50 * columns):
         full = listed == 0
         if full:
@@ -122,7 +125,11 @@ def reoptimise(w: Walker) -> None:
             descend(w)
         fresh = full and now.magnitude <= 16 * magnitude(w)  # a long step leaves its rounding behind
         now.magnitude = magnitude(w)
-        worst, sign, listed = worst_violator(w, columns if full else listed)
+        if screened:  # resid_slope holds the residuals of the last round
+            add_scaled(w.resid, -1.0, w.resid_slope)
+            now.resid_distance += sqrt(dot(w.resid_slope, w.resid_slope))
+            copy(w.resid, w.resid_slope)
+        worst, sign, listed = worst_violator(w, columns if full else listed, screened)
         if now.fault or (fresh and worst < 0):
             return
         if worst >= 0 and not now.by_rows:
@@ -144,7 +151,7 @@ def coordinate_descent(w: Walker, guess: Floats) -> None:
                     add_column(w.data, j, -change, w.resid)
                     guess[j] += change
 
-# %% ../../nbs/engine/06_solve.ipynb #6518a635
+# %% ../../nbs/engine/06_solve.ipynb #37b4c2ca
 MOST_CANCELLATION = 1e9  # terms this much larger than their sum leave it seven digits
 
 
@@ -157,6 +164,6 @@ def solve(w: Walker, guess: Floats) -> None:
         useful = 0 < abs(guess[j]) * w.norm[j] < MOST_CANCELLATION and w.lam[j] < inf
         if useful or (w.lam[j] == 0 and not one_sided(w, j)):
             enter(w, j, copysign(1.0, guess[j]), guess[j] if useful else 0.0)
-    reoptimise(w)
+    reoptimise(w, False)
     if not w.now.fault and not w.now.magnitude <= MOST_CANCELLATION * w.now.response:
         w.now.fault = ILL_CONDITIONED

@@ -6,7 +6,7 @@
 __all__ = ['SOLVE', 'SETS', 'COUNTS', 'PIECES', 'PATH', 'POINT', 'safe_distance', 'rows_to_turn', 'measure_gaps',
            'capped_distance', 'Query', 'can_stop', 'count_candidates', 'set_out', 'step_limit', 'read_piece']
 
-# %% ../../nbs/engine/09_stopping.ipynb #840f7976
+# %% ../../nbs/engine/09_stopping.ipynb #39e19c18
 from math import inf, nan, sqrt
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from conflasso._engine.kernels import (
     by_reference,
     every,
     inline_kernel,
+    keep_small,
     kernel,
     prevent_inlining,
     smaller,
@@ -128,7 +129,7 @@ def can_stop(now: Now, ranking: Ranking, query: Query, least: float, most: float
             return True
     return False
 
-# %% ../../nbs/engine/09_stopping.ipynb #1c78ecb9
+# %% ../../nbs/engine/09_stopping.ipynb #466fb05d
 @inline_kernel
 def count_candidates(now: Now, ranking: Ranking, query: Query, out: Output, last: bool) -> None:
     """Write the count at each candidate on this piece."""
@@ -150,7 +151,7 @@ def count_candidates(now: Now, ranking: Ranking, query: Query, out: Output, last
 @kernel
 def set_out(now: Now, query: Query, out: Output, direction: float) -> bool:
     """Begin to read a walk from the prediction. Return whether anything lies in `direction`."""
-    prevent_inlining()
+    keep_small()
     now.direction, out.origins[now.row] = direction, now.origin
     now.remaining = direction * (query.window[now.row, int(direction > 0)] - now.origin)
     for level in every(len(out.opened)):
@@ -169,7 +170,7 @@ def step_limit(now: Now, query: Query) -> float:
 @kernel
 def read_piece(now: Now, ranking: Ranking, query: Query, out: Output) -> bool:
     """Take what is wanted from the current piece. Return whether it is the last."""
-    prevent_inlining()
+    keep_small()
     now.remaining = 0.0 if now.step == now.remaining else now.remaining - now.step
     last = now.step == inf or (query.cut and now.remaining <= 0)
     if query.task == SETS:

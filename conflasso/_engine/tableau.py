@@ -7,7 +7,7 @@ __all__ = ['SMALL_PIVOT', 'MOST_FLIPS', 'MOST_ENTRIES', 'Tableau', 'choose_carri
            'nearest_boundary', 'tableau_slopes', 'flip', 'aim', 'reset', 'follow', 'take_penalties', 'Ends', 'note_end',
            'pivot_rows', 'count_escapes', 'check_ends', 'walk_tableau']
 
-# %% ../../nbs/engine/12_tableau.ipynb #cfe382f9
+# %% ../../nbs/engine/12_tableau.ipynb #3954d41a
 from math import inf, sqrt
 from typing import NamedTuple
 
@@ -32,6 +32,7 @@ from conflasso._engine.kernels import (
     by_reference,
     every,
     inline_kernel,
+    keep_small,
     kernel,
     lowest,
     position,
@@ -294,7 +295,7 @@ def take_penalties(p: Pivots, tableau: Tableau, own: Floats) -> None:
         if not (p.low[j] <= p.value[j] <= p.high[j] and (p.active_size[j] == 0 or side * p.value[j] >= 0)):
             p.now.fault = HANDED_OVER
 
-# %% ../../nbs/engine/12_tableau.ipynb #1b0d4225
+# %% ../../nbs/engine/12_tableau.ipynb #6652006f
 @by_reference
 class Ends(NamedTuple):
     """Where each walk ended, with a line for each that needs checking."""
@@ -321,6 +322,7 @@ def pivot_rows(
     p: Pivots, tableau: Tableau, ranking: Ranking, query: Query, out: Output, ends: Ends, complete: bool
 ) -> None:
     """With every usable column carried, `complete` spares the check for a walk that met no knot."""
+    keep_small()
     now, carried, own, noted, rate = p.now, tableau.carried, len(query.lam) > 0, 0, 0.0
     for row in range(len(query.rows)):
         now.row, written, x = row, now.lines, query.rows[row]
@@ -354,7 +356,7 @@ def pivot_rows(
                 note_end(p, ends, noted, moved, energy)
                 noted += 1
 
-# %% ../../nbs/engine/12_tableau.ipynb #85aa4539
+# %% ../../nbs/engine/12_tableau.ipynb #da08e792
 @vector_kernel
 def count_escapes(
     before: Floats, after: Floats, edge: Floats, norm: Floats, stray: float, moved: float, positive: bool
@@ -382,6 +384,7 @@ def check_ends(
     columns: Matrix,
 ) -> None:
     """`columns` holds the training duals, the lengths, infinity for those carried, and scratch space."""
+    keep_small()
     before, norm, exempt, edge, carried = columns[0], columns[1], columns[2], columns[3], tableau.carried
     for at in range(len(fitted)):
         facts, after, coef, dual, error = ends.facts[at], duals[at], ends.coef[at], ends.dual[at], fitted[at]

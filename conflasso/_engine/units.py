@@ -6,7 +6,7 @@
 __all__ = ['RESOLUTION', 'measure_in_numpy', 'measure', 'shift_in_numpy', 'shift', 'survey', 'lay_out', 'Units', 'column_ranges',
            'choose_units', 'power_of_two', 'Settings', 'column_penalties']
 
-# %% ../../nbs/engine/13_units.ipynb #f21db2fe
+# %% ../../nbs/engine/13_units.ipynb #14b77495
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,7 +60,7 @@ def lay_out(X: ReadOnlyMatrix, offset: Floats, factor: Floats, out: Matrix, by_c
     """Write the shifted and scaled `X` into `out`, after the place of the intercept."""
     shift(X, offset, factor, out, by_column)
 
-# %% ../../nbs/engine/13_units.ipynb #3b238951
+# %% ../../nbs/engine/13_units.ipynb #07f1b15a
 class Units(NamedTuple):
     """The map from the user's units to working units."""
 
@@ -77,7 +77,8 @@ class Units(NamedTuple):
         return 1.0 if weight is None else np.sqrt(weight / self.weight_unit)
 
     def response(self, y: Any, weight: Floats | None = None) -> Any:
-        return (y - self.y_offset) / self.y_unit * self.root(weight)
+        y = (y - self.y_offset) / self.y_unit
+        return y if weight is None else y * self.root(weight)
 
     def rows(self, X: Any, weight: Floats | None = None) -> Floats:
         """Dense rows, with the intercept's column in front."""

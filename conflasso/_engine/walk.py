@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['begin', 'update_ranked', 'describe_piece', 'walk_rows', 'View', 'new_output', 'plain_query']
 
-# %% ../../nbs/engine/11_walk.ipynb #818549b9
-from math import copysign, sqrt
+# %% ../../nbs/engine/11_walk.ipynb #db95a422
+from math import copysign
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from .columns import NO_ROWS, Columns, add_scaled, clear, copy, dot, subtract_fi
 from .compiling import entry
 from .factor import enter, refactor
 from .guard import advance_checked, check_resolution
-from .kernels import Floats, Ints, inline_kernel, kernel
+from .kernels import Floats, Ints, inline_kernel, keep_small, kernel
 from .pieces import add_row, dual_slope_of, next_piece
 from .ranking import BOTH, Output, Ranking, rank_against, write
 from .solve import reoptimise, solve
@@ -44,7 +44,7 @@ from conflasso._engine.walker import (
     one_sided,
 )
 
-# %% ../../nbs/engine/11_walk.ipynb #1d8cc824
+# %% ../../nbs/engine/11_walk.ipynb #94532081
 @inline_kernel
 def begin(w: Walker, start: Start, query: Query) -> None:
     """Put the walker at t = 0 for the current row."""
@@ -52,14 +52,13 @@ def begin(w: Walker, start: Start, query: Query) -> None:
     load(w, start)
     if own:
         copy(query.lam[now.row], w.lam)
+        add_scaled(w.lam, 1.0, w.margin)  # each band's edge has moved
+        add_scaled(start.lam, -1.0, w.margin)
         copy(query.rho[now.row], w.rho)
     if now.by_rows != start.by_rows or (own and dot(w.rho, w.rho) > 0):
         refactor(w)
     if own:
-        reoptimise(w)
-        copy(start.resid, w.scratch)
-        add_scaled(w.resid, -1.0, w.scratch)
-        now.resid_distance = sqrt(dot(w.scratch, w.scratch))
+        reoptimise(w, not now.by_rows)
         if now.resid_distance >= now.budget and not now.fault:
             now.fault = OVER_BUDGET
     add_row(w, query.rows[now.row])
@@ -76,10 +75,11 @@ def update_ranked(w: Walker, ranking: Ranking) -> None:
         if w.now.speed > 0:
             subtract_fit(ranking.watched, active, w.coef_slope, ranking.resid_slope)
 
-# %% ../../nbs/engine/11_walk.ipynb #f4b755bb
+# %% ../../nbs/engine/11_walk.ipynb #d1e74709
 @kernel
 def describe_piece(w: Walker, out: Output, task: int) -> None:
     """Write (row, -1 - df, start, step), then a, b and c of the squared residuals a + 2bs + cs^2."""
+    keep_small()
     now = w.now
     for j in range(0 if task == PATH else len(w.lam)):
         if w.margin[j] <= dual_movement(w, j) and w.status[j] != now.basis_version:
@@ -94,9 +94,10 @@ def describe_piece(w: Walker, out: Output, task: int) -> None:
     for i in range(now.count if task == PATH else 0):
         write(now, out, float(w.active[i]), w.coef[i], now.direction * w.coef_slope[i])
 
-# %% ../../nbs/engine/11_walk.ipynb #5ed631d8
+# %% ../../nbs/engine/11_walk.ipynb #5201a422
 @entry
 def walk_rows(w: Walker, start: Start, ranking: Ranking, query: Query, out: Output) -> None:
+    keep_small()
     now = w.now
     if query.task == SOLVE:
         solve(w, query.rows[0])

@@ -9,7 +9,7 @@ __all__ = ['INTEGERS', 'REALS', 'NOW', 'Now', 'HALTED', 'NO_ROOM', 'OVER_BUDGET'
            'dual_magnitude', 'refresh', 'dual_movement', 'compute_dual', 'distances_at_end', 'out_of_reach',
            'list_nonzero', 'compact', 'list_within_reach', 'Start', 'freeze', 'load']
 
-# %% ../../nbs/engine/04_walker.ipynb #7ca9acf2
+# %% ../../nbs/engine/04_walker.ipynb #1cf8a185
 from math import sqrt
 from typing import Annotated, Any, NamedTuple
 
@@ -24,6 +24,7 @@ from conflasso._engine.kernels import (
     by_reference,
     every,
     in_python,
+    keep_small,
     kernel,
     prevent_inlining,
     summed,
@@ -162,7 +163,7 @@ def one_sided(w: Walker, j: int) -> bool:
     """Whether coefficient `j` must not be negative. Its dual's band then has no lower edge."""
     return w.positive and j > 0
 
-# %% ../../nbs/engine/04_walker.ipynb #9dc5abea
+# %% ../../nbs/engine/04_walker.ipynb #cb8b9618
 EPSILON = 2.0**-52  # machine precision
 ON_BOUNDARY = 2.0**-48
 TOLERANCE = 2.0**-43
@@ -186,6 +187,7 @@ def dual_magnitude(w: Walker, j: int) -> float:
 @kernel
 def refresh(w: Walker) -> None:
     """Compute the training residuals from the coefficients, afresh."""
+    keep_small()
     now = w.now
     copy(w.data.target, w.resid)
     subtract_fit(w.data, w.active[: now.count], w.coef, w.resid)
