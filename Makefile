@@ -47,6 +47,7 @@ lab: .venv/lab/ready
 bench: .venv/bench/ready
 		.venv/bench/bin/python -m conflasso.precompile
 	cd nbs/studies && ../../.venv/bench/bin/python -m conflasso._studies.benchmark $(ONLY)
+	$(if $(ONLY),,cd nbs/studies && ../../.venv/bench/bin/python ../../tests/shortcuts.py)
 
 experiments: .venv/experiments/ready
 		.venv/experiments/bin/python -m conflasso.precompile

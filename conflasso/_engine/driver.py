@@ -7,7 +7,7 @@ __all__ = ['FEWEST_ROWS', 'Plan', 'writable', 'pick', 'walk_batch', 'walk_share'
            'guess_furthest', 'make_plan', 'Scores', 'prepare', 'full_view', 'band_view', 'tall_scores', 'set_views',
            'join', 'find_intervals', 'count_in_bands', 'find_p_values']
 
-# %% ../../nbs/engine/19_driver.ipynb #fdf50736
+# %% ../../nbs/engine/19_driver.ipynb #ba3ea89a
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import repeat
@@ -20,8 +20,8 @@ from .compiling import is_compiled
 from .fit import Fit, Solution
 from .guard import CAUSES, ExactnessError
 from .kernels import Floats, Ints
-from .parallel import Workers, one_blas_thread
-from .stopping import COUNTS, SETS, Query, safe_distance
+from .parallel import STEADY_BLAS, Workers, one_blas_thread
+from .stopping import COUNTS, PIECES, SETS, Query, safe_distance
 from .tableau import Tableau, build_tableau, choose_carried, walk_tableau
 from .tall import choose_band, deciding_score, full_vector
 from .walk import View, new_output, plain_query, walk_rows
@@ -47,7 +47,7 @@ def pick(query: Query, chosen: Any) -> Query:
     """The query for some of its rows."""
     return Query._make((*query[:3], *(part[chosen] if len(part) else part for part in query[3:])))
 
-# %% ../../nbs/engine/19_driver.ipynb #e87f11bd
+# %% ../../nbs/engine/19_driver.ipynb #a7af0072
 def walk_batch(plan: Plan, query: Query, halt: Ints) -> tuple[Ints, Floats, Floats]:
     """Each row's final fault and origin, and the lines of those without a fault."""
     (solution, view, tableau, duals, _), m = plan, len(query.rows)
@@ -58,6 +58,8 @@ def walk_batch(plan: Plan, query: Query, halt: Ints) -> tuple[Ints, Floats, Floa
         if not len(todo := np.flatnonzero((faults != 0) & (faults != OVER_BUDGET))):
             return faults, origins, lines
     retries, growth = solution.retries(), 1
+    if query.task >= PIECES:  # these walks are long
+        retries.make_room(max(retries.room, min(retries.n + 2, 512)), 0)
     while len(todo):
         w, some = retries.walker(halt), query if len(todo) == m else pick(query, todo)
         ranked = np.zeros((2, len(view.scale))) if len(view.watched.target) else (w.resid, w.resid_slope)
@@ -150,7 +152,7 @@ def take(values: Any, rows: Ints) -> Any:
     consecutive = rows[-1] - rows[0] == len(rows) - 1
     return values if values is None else values[slice(rows[0], rows[-1] + 1) if consecutive else rows]
 
-# %% ../../nbs/engine/19_driver.ipynb #7a6b03a7
+# %% ../../nbs/engine/19_driver.ipynb #7d9e15ac
 FEWEST_ROWS = 6
 
 
@@ -160,9 +162,10 @@ def guess_furthest(fit: Fit, view: View, query: Query) -> float:
     if query.task != SETS:
         return window
     count = min(max(int(query.targets.min(axis=1).mean() / view.most_weight + 1), 1), len(resid))
-    scale = np.sort(query.scale)[len(query.scale) // 2]
+    scale = np.sort(query.scale)[int(0.9 * len(query.scale))]
     scores, ratio = np.sort(np.abs(resid) / view.scale)[-count:] * scale, view.least_scale / scale
-    return min(window, max(scores[-1], scores.mean() + window / safe_distance(count, count, count, ratio)))
+    furthest = max(scores[-1], scores.mean() + window / safe_distance(count, count, count, ratio))
+    return min(window, furthest) * (1.2 if fit.solution.spread or fit.rows.weight is not None else 1.0)
 
 
 def make_plan(fit: Fit, view: View, query: Query, m: int) -> Plan:
@@ -170,11 +173,12 @@ def make_plan(fit: Fit, view: View, query: Query, m: int) -> Plan:
     dense = len(problem.data.values) and not len(problem.data.rows)
     if m < FEWEST_ROWS or not dense or (solution.spread and fit.settings.rho):
         return Plan(solution, view)
-    duals, furthest = start.resid @ as_matrix(problem.data), np.inf
-    if not fit.table.summarised and len(duals) > 128:
-        furthest = guess_furthest(fit, view, query)
-    carried = choose_carried(problem, start, duals, min(furthest, 1e100), fit.table.n)
-    return Plan(solution, view, build_tableau(problem, start, duals, carried, view.watched), duals)
+    partial = len(problem.norm) > 256 and not fit.table.summarised
+    furthest = min(guess_furthest(fit, view, query) if partial else np.inf, 1e100)
+    with STEADY_BLAS, one_blas_thread(len(problem.data.values)):
+        duals = start.resid @ as_matrix(problem.data)
+        carried = choose_carried(problem, start, duals, furthest, fit.table.n)
+        return Plan(solution, view, build_tableau(problem, start, duals, carried, view.watched), duals)
 
 # %% ../../nbs/engine/19_driver.ipynb #92b228d0
 class Scores(NamedTuple):

@@ -7,7 +7,7 @@ __all__ = ['SMALL_PIVOT', 'MOST_FLIPS', 'MOST_ENTRIES', 'Tableau', 'choose_carri
            'nearest_boundary', 'tableau_slopes', 'flip', 'aim', 'reset', 'follow', 'take_penalties', 'Ends', 'note_end',
            'pivot_rows', 'count_escapes', 'check_ends', 'walk_tableau']
 
-# %% ../../nbs/engine/12_tableau.ipynb #3954d41a
+# %% ../../nbs/engine/12_tableau.ipynb #b36a0594
 from math import inf, sqrt
 from typing import NamedTuple
 
@@ -47,7 +47,7 @@ from .stopping import Query, read_piece, set_out, step_limit
 from .walk import View, new_output
 from .walker import HANDED_OVER, OVER_BUDGET, TOLERANCE, Now, Problem, Start, new_now
 
-# %% ../../nbs/engine/12_tableau.ipynb #9bb9d68f
+# %% ../../nbs/engine/12_tableau.ipynb #360695a0
 SMALL_PIVOT = 1e-4  # of a column's squared length
 MOST_FLIPS, MOST_ENTRIES = 160, 2**24
 
@@ -71,7 +71,7 @@ def choose_carried(problem: Problem, start: Start, duals: Floats, furthest_u: fl
     reach = furthest_u * (2.7 * sqrt((1 + leverage) / n) + 0.18 * sqrt(leverage)) * norm
     usable = (norm > 0) & (start.lam < inf)
     near = usable & (start.lam - (duals if problem.positive else np.abs(duals)) <= reach)
-    near = usable if usable.sum() < 128 + near.sum() * 1.25 else near
+    near = usable if usable.sum() < 256 + near.sum() * 1.25 else near
     near[start.active] = False
     return np.concatenate([start.active, np.flatnonzero(near)])
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['job', 'option_jobs', 'options', 'text_matrix', 'hard_cases', 'cliffs', 'tuned']
 
-# %% ../../nbs/studies/cliffs.ipynb #892b9eac
+# %% ../../nbs/studies/cliffs.ipynb #8662eb66
 import itertools
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -20,7 +20,7 @@ from .store import Records
 from .timing import allocated, time_each
 from .workloads import WORKLOADS, Workload, gaussian
 
-# %% ../../nbs/studies/cliffs.ipynb #8228b469
+# %% ../../nbs/studies/cliffs.ipynb #7a8f464e
 def job(workload: Workload, settings: Any = (), weight: Any = None, **options: Any) -> Callable[[], Any]:
     X, y, X_test, _, lam = workload
     model = ConformalLasso(**{"lam": lam, "n_jobs": -1, **dict(settings)})
@@ -33,7 +33,7 @@ def option_jobs(workload: Workload) -> dict[str, Callable[[], Any]]:
         (rng.uniform(0.5, 2, len(y)), rng.uniform(0.5, 2, len(y_test))),
         ConformalLasso(lam, n_jobs=-1),
     )
-    factors = np.r_[0, 0, np.inf, rng.uniform(0.8, 1.25, X.shape[1] - 3)]
+    factors = np.r_[0, 0, rng.uniform(0.8, 1.25, X.shape[1] - 3), np.inf]
     signs = np.where(model.fit(X, y).coef_ < 0, -1, 1)  # so that the model is still right
     return {
         "plain": job(workload),

@@ -23,7 +23,7 @@ def test_all_are_here():
 
 
 @pytest.mark.parametrize("path", CASES, ids=lambda path: path.stem)
-def test_expected_set(path):
+def test_expected_set(path, every_mode):
     problem, expected = load(path)
     found = problem.predict_set(None).intervals
     assert found.shape == expected.shape

@@ -100,21 +100,21 @@ def test_refusals_name_the_row_and_the_cause():
     with pytest.raises(ExactnessError, match="too nearly dependent"):
         ConformalLasso(0.0).fit(np.column_stack([X[:, 0], X[:, 0] + 1e-11 * X[:, 1]]), y)
     with pytest.raises(ExactnessError, match="more than 5000 active columns"):
-        ConformalLasso(0.0, 1.0).fit(rng.normal(size=(5, 6000)), y[:5])
+        ConformalLasso(0.0, 1.0, penalty_factor=np.arange(6000) > 0).fit(rng.normal(size=(5, 6000)), y[:5])
 
 
 def test_a_drifting_walk_is_retried_and_then_refused(monkeypatch):
-    problem, walk, cautions = smooth_problem(0, 30, 6), driver.find_sets, []
+    problem, walk, factors = smooth_problem(0, 30, 6), driver.walk_rows, []
     expected = problem.predict_set()
 
     def damaged(w, start, *rest, below):
-        cautions.append(w.now["tolerance_factor"])
-        walk(w, start._replace(coef=start.coef * (1 + 1e-6 * (w.now["tolerance_factor"] < below))), *rest)
-        assert (rest[-1][0] == DRIFTED) == (w.now["tolerance_factor"] < below)
+        factors.append(w.now["tolerance_factor"])
+        walk(w, start._replace(coef=start.coef * (1 + 1e-6 * (factors[-1] < below))), *rest)
+        assert (rest[-1].faults[0] == DRIFTED) == (factors[-1] < below)
 
-    monkeypatch.setattr(driver, "find_sets", lambda *given: damaged(*given, below=2))
+    monkeypatch.setattr(driver, "walk_rows", lambda *given: damaged(*given, below=2))
     assert_same_set(problem.predict_set(), expected)
-    assert cautions == [1, 16]
-    monkeypatch.setattr(driver, "find_sets", lambda *given: damaged(*given, below=np.inf))
+    assert factors == [1, 16]
+    monkeypatch.setattr(driver, "walk_rows", lambda *given: damaged(*given, below=np.inf))
     with pytest.raises(ExactnessError, match="row 0: rounding error"):
         problem.predict_set()

@@ -2,11 +2,10 @@
 
 import numpy as np
 import pytest
-from oracle import assert_same_set, refit_residuals
+from oracle import Problem, assert_matches_refits, assert_same_set, refit_residuals
 from problems import tied_problem
 
 from conflasso import ConformalLasso, ExactnessError
-from conflasso._engine import fit, updates
 from conflasso._studies.workloads import gaussian
 
 
@@ -52,14 +51,18 @@ def test_updates_among_ties(seed):
     assert_same_set(problem.predict_set(model=model), problem.predict_set())
 
 
-@pytest.mark.parametrize("n, p", [(50, 80), (700, 5)])
-def test_the_walk_itself_reaches_the_answer(n, p, monkeypatch):
-    """The solve that follows would hide a wrong walk, so look at the guess that it is given."""
-    X, y, X_new, y_new, _ = gaussian(n, p, 3, 1.0, 1, 0.0)
-    model, guesses = ConformalLasso(4.0).fit(X, y), []
-    monkeypatch.setattr(updates, "Fit", lambda *given: guesses.append(given[2]) or fit.Fit(*given))
-    after = [model.partial_fit(X_new, y_new + 9).coef_, model.forget([2]).coef_]
-    np.testing.assert_allclose(guesses, after, atol=1e-11)
+@pytest.mark.parametrize("standardize", [False, True])
+def test_a_tall_stream_keeps_its_bounds_and_stays_exact(standardize):
+    """Predicting between updates reuses the residuals of an older fit."""
+    X, y, X_new, y_new, _ = gaussian(900, 5, 3, 1.0, 30, 0.0)
+    X_new[10] *= 6
+    model, carried = ConformalLasso(20.0, standardize=standardize).fit(X, y), []
+    for i, x in enumerate(X_new):
+        problem = Problem(*model.training_data()[:2], x, 20.0, standardize=standardize)
+        assert_matches_refits(problem, model, tie=1e-13)
+        carried.append(model._fit.bounds.updates)
+        model.partial_fit([x], [y_new[i] + 20 * (i % 7 == 0)]).forget([3 * i])
+    assert max(carried) > 10
 
 
 @pytest.mark.parametrize("n", [30, 800])

@@ -9,8 +9,9 @@ import joblib
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster, get_task_stream
+from threadpoolctl import threadpool_info, threadpool_limits
 
-from conflasso import ConformalLasso
+from conflasso import ConformalLasso, ExactnessError
 from conflasso._engine import driver, fit
 from conflasso._engine.parallel import Workers
 from conflasso._engine.walker import HALTED, NO_ROOM
@@ -19,7 +20,7 @@ from conflasso._studies.tuning import tuning_repetition
 from conflasso._studies.workloads import gaussian
 
 
-@pytest.mark.parametrize("n, p, m", [(60, 150, 50), (3000, 8, 300)])
+@pytest.mark.parametrize("n, p, m", [(60, 150, 50), (100, 900, 60), (3000, 8, 300)])
 def test_results_do_not_depend_on_the_workers(n, p, m):
     X, y, X_new, y_new, _ = gaussian(n, p, 3, 1.0, m, 0.0)
 
@@ -40,9 +41,23 @@ def test_results_do_not_depend_on_the_workers(n, p, m):
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_threads_are_used_where_processes_could_not_be(monkeypatch):
     monkeypatch.setattr(multiprocessing.current_process(), "_config", {"daemon": True})
-    assert Workers(3, 1e9).workers == 3 and Workers(None, 1e9).workers == 1
+    assert Workers(3, 1e9).count == 3 and Workers(None, 1e9).count == 1
     with joblib.parallel_config(n_jobs=4):
-        assert Workers(None, 1e9).workers == 4
+        assert Workers(None, 1e9).count == 4
+
+
+def test_blas_is_left_as_it_was():
+    X, y, X_new, _, _ = gaussian(60, 150, 3, 1.0, 50, 0.0)
+    model, before = ConformalLasso(8.0).fit(X, y), threadpool_info()
+
+    def limited_elsewhere():
+        with threadpool_limits(1):
+            return {each["num_threads"] for each in threadpool_info()}
+
+    model.predict_set(X_new)
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(model.predict_set, [X_new] * 16))
+        assert threadpool_info() == before and pool.submit(limited_elsewhere).result() == {1}
 
 
 def test_progress_bar_on_request(capsys):
@@ -90,17 +105,37 @@ def test_experiments_resume(tmp_path):
         assert list(repeat("test", repetition, [(0,), (1,), (2,)], tmp_path).seed) == calls == [0, 1, 2]
 
 
-def test_a_halted_task_does_not_try_again():
+def test_a_halted_task_does_not_try_again(monkeypatch):
     X, y, X_new, _, _ = gaussian(40, 300, 3, 1.0, 2, 0.0)
-    solution, halt, calls = ConformalLasso(20.0).fit(X, y)._fit.solution, np.zeros(1, np.int64), []
+    model, calls = ConformalLasso(20.0).fit(X, y), []
 
-    def run(w, start, ranking, new, todo, faults):
-        calls.append(len(todo))
-        faults[0], halt[0] = NO_ROOM, 1  # the first row wants more room, and then Ctrl-C arrives
-        return False
+    def run(w, start, ranking, query, out):
+        calls.append(len(query.rows))
+        out.faults[0], w.halt[0] = NO_ROOM, 1  # the first row wants more room, and then Ctrl-C arrives
 
-    driver.attempt(solution, driver.View(0.0, np.ones(40), np.ones(40), 1.0, 1.0, 0.0), X_new, run, halt)
+    monkeypatch.setattr(driver, "walk_rows", run)
+    with pytest.raises(ExactnessError):
+        model.predict_set(X_new)
     assert calls == [2]
+
+
+def test_each_worker_is_sent_the_model_once(monkeypatch):
+    X, y, X_new, _, _ = gaussian(60, 150, 3, 1.0, 400, 0.0)
+    model, sent, delayed = ConformalLasso(8.0).fit(X, y), [], joblib.delayed
+    monkeypatch.setattr(joblib, "delayed", lambda task: sent.append(task) or delayed(task))
+    expected = model.predict_interval(X_new)
+    with joblib.parallel_config(backend="loky", n_jobs=2):
+        assert np.array_equal(model.predict_interval(X_new, progress=True), expected)
+    assert len(sent) == 2
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_process_does_not_wait_on_its_parents_threads():
+    X, y, X_new, _, _ = gaussian(60, 150, 3, 1.0, 50, 0.0)
+    model = ConformalLasso(8.0, n_jobs=2).fit(X, y)
+    expected = model.predict_interval(X_new)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert np.array_equal(pool.apply_async(model.predict_interval, [X_new]).get(60), expected)
 
 
 @pytest.mark.parametrize("stage", ["fit", "predict"])
@@ -109,7 +144,8 @@ def test_ctrl_c_halts_the_compiled_code(stage, monkeypatch):
     X, y, X_new, _, _ = gaussian(1200, 3000, 50, 1.0, 50, 0.0)
     ConformalLasso(100.0).fit(X, y).predict_set(X_new[:1])
     model, faults, returned = ConformalLasso(100.0).fit(X, y), [], threading.Event()
-    module, name = (fit, "solve") if stage == "fit" else (driver, "find_sets")
+    module, name = fit if stage == "fit" else driver, "walk_rows"
+    monkeypatch.setattr(driver, "FEWEST_ROWS", 100)
     compiled, before = getattr(module, name), model._fit
 
     def interrupted(w, *rest):

@@ -1,14 +1,15 @@
-"""Problems large enough for the sketch, the summary and the band."""
+"""Problems large enough for the summary, the band, the n by n system and the bound from inside."""
 
-import numba
+import tracemalloc
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from oracle import Problem, assert_matches_refits, assert_same_set
-from problems import design, smooth_problem, spoil
+from problems import design, smooth_problem, spoil, with_options
 from scipy import sparse
 
-from conflasso import ConformalLasso
-from conflasso._engine import columns, sketch, table
+from conflasso._engine import columns, kernels, table
 
 
 def tall_problem(seed):
@@ -30,47 +31,80 @@ def test_tall_matches_refits(seed):
     assert_matches_refits(problem, tie=1e-13 if seed % 2 == 0 else 1e-12)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(20))
+def test_tall_with_options_matches_refits(seed):
+    assert_matches_refits(with_options(tall_problem(2 * seed), seed), tie=1e-13)
+
+
+@pytest.mark.parametrize("seed", range(24))
 def test_bands_give_what_every_row_gives(seed, monkeypatch):
     """Rows of very different leverage and weight, at several levels, so that every band is used."""
     problem, rng = tall_problem(seed), np.random.default_rng(seed)
+    problem = with_options(problem, seed) if seed >= 12 else problem
     rows = problem.X[:60] + rng.normal(size=(60, 6)) * rng.choice([0, 0, 0, 0, 0, 1, 3, 50], (60, 1))
     options = {**problem.options(60), "y_range": (-np.inf, np.inf)}
     if problem.weights is not None:
         options["weights"] = problem.weights[:-1], rng.exponential(size=60) * rng.choice([1, 100], 60)
     banded = problem.fit().predict_set(rows, [0.5, 0.9, 0.9999], **options)
+    asked, ranking = (rows, problem.y[:60]), {name: v for name, v in options.items() if name != "y_range"}
+    p_values = problem.fit().p_value(*asked, **ranking)
     monkeypatch.setattr(table, "is_tall", lambda X: False)
+    np.testing.assert_allclose(p_values, problem.fit().p_value(*asked, **ranking), atol=1e-12)
     for level, expected in zip(banded, problem.fit().predict_set(rows, [0.5, 0.9, 0.9999], **options)):
         for found, each in zip(level, expected):
             assert_same_set(found, each)
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_sketched_tables_match_refits(seed):
-    problem = smooth_problem(seed, 60, 1200, rho=seed % 2, standardize=seed > 1)
-    problem.X[0, :50] *= 30  # coarse steps in these columns
-    model = problem.fit()
-    assert len(model._fit.table.problem.sketch)
-    found = assert_matches_refits(problem, model)
-    unsketched = ConformalLasso(**model.get_params()).fit(sparse.csr_array(problem.X), problem.y)
-    assert_same_set(problem.predict_set(model=unsketched), found)
+def test_wide_tables_match_refits(seed):
+    problem = smooth_problem(seed, 60, 500 if seed % 2 else 1200, rho=seed % 2, standardize=seed > 1)
+    problem.X[0, :50] *= 30
+    found = assert_matches_refits(problem)
+    assert_same_set(problem.predict_set(model=problem.fit(sparse.csr_array)), found)
 
 
-@pytest.mark.parametrize("name", ["dot", "add_scaled", "column_dot", "subtract_fit", "rough_dot"])
+@pytest.mark.parametrize("seed", range(8))
+def test_more_active_columns_than_rows(seed):
+    settings = {"fit_intercept": seed & 1 == 0, "standardize": seed & 2 > 0, "rho": [2.0, 60.0][seed & 1]}
+    problem = smooth_problem(seed, 12, 260, lam=0.0 if seed & 4 else 0.001, **settings)
+    model = problem.fit(sparse.csr_array if seed % 3 == 0 else np.asarray)
+    assert model._fit.solution.start.by_rows
+    assert_matches_refits(problem, model)
+
+
+def test_ridge_on_twelve_thousand_columns():
+    problem = smooth_problem(0, 120, 12_000, lam=0.0, rho=500.0)
+    tracemalloc.start()
+    ends = problem.predict_set(None).intervals.ravel()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 5 * problem.X.nbytes and np.isfinite(ends).all()
+    rows = np.vstack([problem.X, problem.x])
+    rows -= rows.mean(axis=0)
+    for candidate, inside in zip(
+        np.r_[ends + [1e-6, -1e-6], ends - [1e-6, -1e-6]], [True, True, False, False]
+    ):
+        y = np.append(problem.y, candidate)
+        scores = np.abs(np.linalg.solve(rows @ rows.T / 500 + np.eye(121), y - y.mean()))
+        assert problem.accepts(np.mean(scores >= scores[-1])) == inside
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_open_side_of_a_wide_set(seed):
+    """Inside the window the default is exact. Beyond it, the open side can only be larger."""
+    problem = smooth_problem(seed, 70, 150, side=["upper", "lower"][seed % 2], lam=12.0)
+    problem = replace(problem, scale=np.random.default_rng(seed).uniform(1, 2, 71) if seed > 3 else None)
+    whole, default = assert_matches_refits(problem), problem.predict_set(None)
+    low, high = problem.y.min() - np.ptp(problem.y) / 4, problem.y.max() + np.ptp(problem.y) / 4
+    assert all((at in default) == (at in whole) for at in np.linspace(low, high, 500))
+    assert default.hull[seed % 2] == [-np.inf, np.inf][seed % 2]
+
+
+@pytest.mark.parametrize("name", ["dot", "add_scaled", "column_dot", "subtract_fit"])
 def test_inner_loops_vectorise(name):
-    v = np.ones(8)
-    data = columns.as_columns(np.ones((8, 4)), v)
-    arguments = {
-        "dot": (v, v),
-        "add_scaled": (v, 1.0, v),
-        "column_dot": (data, 0, v),
-        "subtract_fit": (data, np.arange(4), v, v),
-        "rough_dot": (v.astype(np.int16), v.astype(np.float32)),
-    }[name]
-    twin = getattr(sketch if name == "rough_dot" else columns, name)._twin
-    types = tuple(map(numba.typeof, arguments))
-    twin.compile(types)
-    code = twin.inspect_llvm(types)
-    arithmetic = [line for line in code.splitlines() if " fmul " in line]
-    assert any(" x double>" in line or " x float>" in line for line in arithmetic)
+    source = kernels.KERNELS[id(getattr(columns, name))][0]
+    copied = kernels.kernel_dispatcher(id(getattr(columns, name)))
+    kernels.compile_as_annotated(source, copied)
+    arithmetic = [line for line in copied.inspect_llvm(copied.signatures[0]).splitlines() if " fmul " in line]
+    assert any(" x double>" in line for line in arithmetic)
     assert not any(flag in line for line in arithmetic for flag in (" fast ", " ninf ", " nnan "))

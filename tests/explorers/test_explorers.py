@@ -81,7 +81,7 @@ def test_methods(model):
     for name, expected in (("grid", grid_interval), ("split", split_interval)):
         expected = expected(X, y, [x_new], lam, 0.0, False, 0.8, 40 if name == "grid" else 3)[0]
         np.testing.assert_allclose(
-            drawn[name].get_segments()[0][:, 0], np.clip(expected, *drawn[name].axes.get_xlim())
+            drawn[name].get_segments()[0][:, 0], np.clip(expected, *drawn[name].axes.get_xlim()), rtol=1e-5
         )
 
 

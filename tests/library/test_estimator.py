@@ -26,7 +26,9 @@ X, y, X_new, _, _ = gaussian(80, 12, 3, 1.0, 5, 0.0)
 RULES = ["cv", "cv1se", "cvc"]
 
 
-@parametrize_with_checks([ConformalLasso(), ConformalLasso(0.5, 0.1, standardize=True)])
+@parametrize_with_checks(
+    [ConformalLasso(), ConformalLasso(0.5, 0.1, standardize=True), ConformalLasso(0.1, positive=True)]
+)
 def test_estimator_checks(estimator, check):
     check(estimator)
 
@@ -123,7 +125,14 @@ def test_standardised_coefficients_are_in_the_users_units():
 
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize(
-    "peer", [Lasso(0.1), ElasticNet(0.2, fit_intercept=False), LassoCV(), ElasticNetCV(l1_ratio=[0.3, 0.9])]
+    "peer",
+    [
+        Lasso(0.1),
+        Lasso(0.1, positive=True),
+        ElasticNet(0.2, fit_intercept=False),
+        LassoCV(),
+        ElasticNetCV(l1_ratio=[0.3, 0.9]),
+    ],
 )
 def test_from_sklearn(peer):
     model = ConformalLasso.from_sklearn(clone(peer).set_params(tol=1e-12).fit(X, y), X, y)
@@ -136,7 +145,5 @@ def test_from_sklearn(peer):
 def test_from_sklearn_refuses_what_it_cannot_match():
     with pytest.raises(TypeError, match="Ridge"):
         ConformalLasso.from_sklearn(Ridge().fit(X, y), X, y)
-    with pytest.raises(ValueError, match="positive"):
-        ConformalLasso.from_sklearn(Lasso(positive=True).fit(X, y), X, y)
     with pytest.warns(UserWarning, match="other rows"):
         ConformalLasso.from_sklearn(Lasso(0.1).fit(X[:40], y[:40]), X, y)

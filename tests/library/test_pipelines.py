@@ -25,7 +25,7 @@ LAYERS = {
 }
 
 
-@pytest.mark.parametrize("order", itertools.permutations(LAYERS))
+@pytest.mark.parametrize("order", list(itertools.permutations(LAYERS)))
 def test_any_nesting(order):
     nested, rows = ConformalLasso(1.0), StandardScaler().fit_transform(X)
     expected = np.exp(sklearn.clone(nested).fit(rows, np.log(y)).predict_interval(rows[:5], [0.5, 0.9]))

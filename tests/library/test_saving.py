@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
+from sklearn.base import clone
 
 from conflasso import ConformalLasso, ExactnessError
 from conflasso._studies.workloads import gaussian
@@ -54,7 +55,7 @@ def test_a_later_format_is_refused():
         ConformalLasso().__setstate__({"format": 99})
 
 
-@pytest.mark.parametrize("name", ["format-1-frame", "format-1-sparse"])
+@pytest.mark.parametrize("name", ["format-1-frame", "format-1-sparse", "format-2-options", "format-2-gcv"])
 def test_stored_models_open_whole(name):
     model = pickle.loads((FIXTURES / f"{name}.pickle").read_bytes())
     expected = json.loads((FIXTURES / f"{name}.json").read_text())
@@ -64,8 +65,12 @@ def test_stored_models_open_whole(name):
     assert expected["params"].items() <= model.get_params().items() and model.lam_ == expected["lam"]
     assert list(getattr(model, "feature_names_in_", [])) == expected["names"]
     np.testing.assert_allclose(np.r_[model.coef_, model.intercept_], expected["coef"], atol=1e-10)
-    np.testing.assert_allclose(model.predict_interval(rows), expected["intervals"], atol=1e-8)
-    assert model.forget([0]).n_samples_ == expected["n"] - 1
+    own = {"sample_weight": expected.get("weight")}
+    np.testing.assert_allclose(model.predict_interval(rows, **own), expected["intervals"], atol=1e-8)
+    X, y, weight = model.training_data()
+    refitted = clone(model).fit(X, y, sample_weight=weight)
+    np.testing.assert_allclose(refitted.coef_, model.retune().coef_, atol=1e-10)
+    assert model.forget([0]).partial_fit(rows[:1], [0.0], **own).n_samples_ == expected["n"]
 
 
 def test_stored_results_open_whole():

@@ -13,7 +13,7 @@ import conflasso
 PACKAGE = Path(conflasso.__file__).parent
 MAY_IMPORT = {
     "textbook": {"numpy", "scipy"},
-    "engine": {"numpy", "scipy", "numba", "joblib", "tqdm", "threadpoolctl"},
+    "engine": {"numpy", "scipy", "numba", "llvmlite", "joblib", "tqdm", "threadpoolctl"},
     "library": {"engine", "numpy", "scipy", "sklearn", "narwhals", "pandas"},
     "explorers": {"library", "textbook", "numpy", "scipy", "sklearn", "matplotlib", "ipywidgets", "IPython"},
     "studies": {
@@ -53,10 +53,8 @@ def test_imports_run_one_way(path):
         reached = [
             node for node in nodes if isinstance(node, ast.Attribute) and ast.unparse(node.value) != "self"
         ]
-        assert [node.attr for node in reached if node.attr[0] == "_" and node.attr[1] != "_"] in (
-            [],
-            ["_repr_mimebundle_"],
-        )
+        private = {node.attr for node in reached if node.attr[0] == "_" and node.attr[1] != "_"}
+        assert private <= {"_replace", "_repr_mimebundle_"}
 
 
 RELEASED = {

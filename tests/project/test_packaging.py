@@ -58,16 +58,22 @@ def install_and_demo(target, tmp_path, prepare=lambda site: {}):
     run(sys.executable, "-m", "pip", "--python", python, "install", "--quiet", target, cwd=tmp_path)
     assert (site / "conflasso" / "py.typed").exists() and not (site / "nbdev").exists()
     environment = prepare(site)
-    first, second = (run(python, "-m", "conflasso.demo", cwd=tmp_path, **environment) for _ in range(2))
-    assert first.stderr.count("compiling") == 1 and "compiling" not in second.stderr
-    assert 0.85 < float(re.search(r"exact +(\S+)", first.stdout)[1]) < 0.97 and first.stdout == second.stdout
+    demo = run(python, "-m", "conflasso.demo", cwd=tmp_path, **environment)
+    assert (
+        demo.stderr.count("compiling") == 0
+        and 0.85 < float(re.search(r"exact +(\S+)", demo.stdout)[1]) < 0.97
+    )
     assert (tmp_path / "demo.png").read_bytes().startswith(b"\x89PNG")
     return python, site, environment
 
 
 RUN_NOTEBOOKS = """
-import json, sys
+import json, sys, warnings
+from conflasso import ConformalWarning
+from conflasso._engine.compiling import Mode
+warnings.simplefilter("error", ConformalWarning)
 for path in sys.argv[1:]:
+    Mode.seconds = 0.0  # each has a process of its own in Jupyter
     names = {"__name__": "__main__"}
     for cell in json.load(open(path, encoding="utf-8"))["cells"]:
         if cell["cell_type"] == "code":
@@ -91,14 +97,19 @@ def copy_and_run_tutorial(python, site, environment, tmp_path, pattern):
 
 def test_wheel_from_sdist_installed_read_only(source, tmp_path):
     def forbid_writing(site):  # permissions would not stop root, but a file in the folder's place does
-        shutil.rmtree(site / "conflasso" / "__pycache__", ignore_errors=True)
-        (site / "conflasso" / "__pycache__").touch()
+        shutil.rmtree(site / "conflasso" / "_engine" / "__pycache__", ignore_errors=True)
+        (site / "conflasso" / "_engine" / "__pycache__").touch()
         return {"XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
 
     run(sys.executable, "-m", "build", cwd=source)  # builds the sdist, then the wheel from that
     (wheel,) = (source / "dist").glob("*.whl")
     assert any(name.endswith("LICENSE") for name in zipfile.ZipFile(wheel).namelist())
-    copy_and_run_tutorial(*install_and_demo(wheel, tmp_path, forbid_writing), tmp_path, "guide/*")
+    python, site, environment = install_and_demo(wheel, tmp_path, forbid_writing)
+    assert (
+        str(tmp_path / "cache")
+        in run(python, "-m", "conflasso.precompile", cwd=tmp_path, **environment).stdout
+    )
+    assert "compiling" not in copy_and_run_tutorial(python, site, environment, tmp_path, "guide/*").stderr
 
 
 def test_install_from_git(source, tmp_path):
@@ -106,30 +117,7 @@ def test_install_from_git(source, tmp_path):
     for command in (["init"], ["add", "."], [*identity, "commit", "-m", "test"]):
         run("git", *command, cwd=source)
     installed = install_and_demo(f"git+{source.as_uri()}", tmp_path, lambda site: {"NUMBA_CACHE_DIR": ""})
-    copy_and_run_tutorial(*installed, tmp_path, "tutorial/*")
-
-
-def test_the_cache_notices_a_changed_callee_and_can_be_absent(tmp_path):
-    package = tmp_path / "conflasso"
-    package.mkdir()
-    shutil.copy(ROOT / "conflasso" / "_engine" / "compile.py", package / "_compile.py")
-    (package / "__init__.py").touch()
-    (package / "_caller.py").write_text(
-        "from ._callee import inner\nfrom ._compile import entry\n@entry\ndef outer(): return inner()"
-    )
-
-    def answer(value, **environment):
-        (package / "_callee.py").write_text(
-            f"from ._compile import kernel\n@kernel\ndef inner(): return {value}"
-        )
-        code = "from conflasso._caller import outer; print(outer())"
-        done = run(sys.executable, "-B", "-c", code, cwd=tmp_path, NUMBA_CACHE_DIR="", **environment)
-        return int(done.stdout), "compiling" in done.stderr
-
-    assert [answer(1), answer(1), answer(2)] == [(1, True), (1, False), (2, True)]
-    shutil.rmtree(package / "__pycache__")
-    (package / "__pycache__").touch()
-    assert answer(3, XDG_CACHE_HOME=str(package / "__pycache__")) == (3, True)
+    assert "compiling" not in copy_and_run_tutorial(*installed, tmp_path, "tutorial/*").stderr
 
 
 def test_importing_leaves_plotting_alone(tmp_path):

@@ -1,0 +1,152 @@
+"""Small jobs run uncompiled, big ones compile once, and the cache can be trusted."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from problems import smooth_problem
+from scipy import sparse
+
+import conflasso
+from conflasso import ConformalLasso
+from conflasso._engine import compiling
+from conflasso._studies.workloads import gaussian
+
+PACKAGE = Path(conflasso.__file__).parent
+
+
+def every_call(form, n, p, **settings):
+    X, y, X_new, y_new, _ = gaussian(n, p, 3, 1.0, 8, 0.0)
+    pair, rows = (np.linspace(1, 2, n), np.linspace(1, 2, 8)), form(X_new)
+    model = ConformalLasso(**settings).fit(form(X), y, sample_weight=pair[0])
+    options = {
+        "scale": pair,
+        "weights": pair,
+        "strata": [each > 1.5 for each in pair],
+        "sample_weight": pair[1],
+    }
+    results = [
+        model.predict_interval(rows, [0.5, 0.7], **options),
+        model.predict_interval(rows, 0.6, (-9, 9), side="upper", **options),
+        model.p_value(rows, y_new, **options),
+        model.predict_cdf(rows[:2], [0.0, 1.0], sample_weight=1.0),
+        model.partial_fit(rows[:1], y_new[:1], sample_weight=2.0).forget([0]).coef_,
+        [] if model.lam == "gcv" else model.path(X_new[0], sample_weight=1.0).knots,
+    ]
+    return np.concatenate(results, axis=None)
+
+
+CALLS = [
+    (np.asarray, 30, 6, {}),
+    (np.asfortranarray, 20, 40, {"lam": 4.0, "standardize": True}),
+    (sparse.csr_array, 30, 6, {"lam": 1.0, "positive": True, "standardize": "range"}),
+    (np.float32, 600, 4, {"lam": "cvc", "penalty_factor": [0, 1, 2, np.inf]}),
+    (sparse.csc_array, 600, 4, {"lam": 9.0, "rho": 1.0, "fit_intercept": False}),
+    (np.asarray, 12, 120, {"lam": 0.0, "rho": 30.0}),
+    (np.asarray, 20, 4, {"lam": "gcv"}),
+]
+
+
+@pytest.mark.parametrize("form, n, p, settings", CALLS)
+def test_both_modes_agree(form, n, p, settings, request):
+    compiled = every_call(form, n, p, **settings)
+    request.getfixturevalue("uncompiled")
+    seconds = compiling.Mode.seconds
+    np.testing.assert_allclose(every_call(form, n, p, **settings), compiled, rtol=1e-9, atol=1e-9)
+    assert compiling.Mode.seconds > seconds
+
+
+def start(code, cache, cwd=None, **environment):
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(cache), **environment}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([sys.executable, "-B", "-c", code], cwd=cwd, env=environment, **pipes)
+
+
+def finish(process):
+    """What it printed, and how often it announced the compiler."""
+    out, errors = process.communicate(timeout=400)
+    assert process.returncode == 0, errors
+    return out.strip(), errors.count("compiling")
+
+
+def test_after_precompiling_no_call_compiles():
+    code = f"""
+import sys
+sys.path[:0] = {[str(Path(__file__).parents[at]) for at in (0, 1)]}
+from numba.core import event
+from test_compiling import CALLS, compiling, every_call
+with event.install_recorder("numba:run_pass") as passes:
+    for *given, settings in CALLS:
+        every_call(*given, **settings)
+print(len(passes.buffer), compiling.Mode.seconds)
+"""
+    cache = os.environ.get("NUMBA_CACHE_DIR", "")
+    finish(start("import runpy; runpy.run_module('conflasso.precompile', run_name='__main__')", cache))
+    assert finish(start(code, cache)) == ("0 0.0", 0)
+
+
+def test_many_small_jobs_and_one_big_job_both_compile(uncompiled, monkeypatch):
+    problem = smooth_problem(0, 30, 5)
+    monkeypatch.setattr(compiling, "PATIENCE", compiling.Mode.seconds + 0.05)
+    modes = [problem.predict_set() and compiling.Mode.compiled for _ in range(200)]
+    assert not modes[0] and modes[-1]
+    monkeypatch.undo()
+    monkeypatch.setattr(compiling.Mode, "compiled", False)
+    monkeypatch.setattr(compiling.Mode, "seconds", 0.0)
+    X, y, X_new, _, lam = gaussian(500, 2000, 5, 1.0, 100, 90.0)
+    ConformalLasso(lam).fit(X, y).predict_set(X_new)
+    assert compiling.Mode.compiled
+
+
+@pytest.fixture
+def answer(tmp_path):
+    """Start a process that runs a tiny engine, whose one entry calls a kernel in a sub-folder."""
+    engine = tmp_path / "conflasso" / "_engine"
+    (engine / "deep").mkdir(parents=True)
+    for name in ("compiling.py", "kernels.py"):
+        shutil.copy(PACKAGE / "_engine" / name, engine)
+    (engine.parent / "__init__.py").write_text("from ._engine import caller")
+    (engine / "caller.py").write_text(
+        "from .compiling import entry\nfrom .deep.callee import inner\nfrom .kernels import Floats\n"
+        "@entry\ndef outer(out: Floats) -> None: out[0] = inner()"
+    )
+    code = (
+        "import numpy; from conflasso._engine import caller, compiling; compiling.is_compiled(1e99); "
+        "caller.outer(out := numpy.zeros(1)); print(int(out[0]), compiling.Mode.seconds)"
+    )
+
+    def run(value=None, cache="", **environment):
+        if value:
+            source = f"from ..kernels import kernel\n@kernel\ndef inner(): return {value}"
+            (engine / "deep" / "callee.py").write_text(source)
+        return start(code, cache, tmp_path, **environment)
+
+    return run
+
+
+def test_the_cache_follows_every_source_and_does_not_pile_up(answer, tmp_path):
+    assert [finish(answer(value)) for value in (1, 1, 2)] == [("1 0.0", 1), ("1 0.0", 0), ("2 0.0", 1)]
+    assert len(list(tmp_path.rglob("*.nb[ics]"))) == 3
+
+
+def test_a_damaged_cache_is_rebuilt(answer, tmp_path):
+    finish(answer(1))
+    for pattern in ("*.nbc", "*.nbi"):
+        (path,) = tmp_path.rglob(pattern)
+        path.write_bytes(path.read_bytes()[:200])
+        assert finish(answer()) == ("1 0.0", 1)
+    assert finish(answer()) == ("1 0.0", 0)
+
+
+def test_processes_that_start_together(answer):
+    processes = [answer(1), answer(), answer(), answer()]
+    assert [finish(each)[0] for each in [*processes]] + [finish(answer())[0]] == ["1 0.0"] * 5
+
+
+def test_nowhere_to_write(answer, tmp_path):
+    (blocked := tmp_path / "conflasso" / "_engine" / "__pycache__").touch()  # permissions would not stop root
+    assert finish(answer(3, XDG_CACHE_HOME=str(blocked))) == ("3 0.0", 1)

@@ -1,0 +1,111 @@
+"""Tuning inside the conformal step, against the rule applied by independent refits."""
+
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from oracle import Problem, assert_same_set, tuned_refit
+from problems import smooth_problem, tied_problem, with_options
+from scipy import sparse
+
+from conflasso import ConformalLasso
+from conflasso._studies.workloads import gaussian
+
+
+def assert_matches_the_rule(problem, model=None, reach=30.0):
+    """Beside every end, and on a grid. The set is closed, so it may hold a lone rejected point too."""
+    model, unit = model or problem.fit(), np.ptp(problem.y) / 6 or 1.0
+    found = problem.predict_set(model=model)
+    ends = np.unique(found.intervals[np.abs(found.intervals) < reach * unit])
+    grid = np.r_[
+        ends - 1e-6 * unit, ends + 1e-6 * unit, np.linspace(-reach, reach + 0.1, 13) * unit, problem.y[:4]
+    ]
+    p_values = model.p_value([problem.x] * len(grid), grid, **problem.options(len(grid)))
+    for candidate, p_value in zip(grid, p_values):
+        assert p_value == pytest.approx(problem.p_value(candidate), abs=1e-12)
+        lone = candidate in problem.y and problem.accepts(problem.p_value(candidate + 1e-7 * unit))
+        assert (candidate in found) == problem.accepts(p_value) or (lone and candidate in found)
+    for ends in problem.predict_set(None, model).intervals:
+        assert np.isclose(found.intervals, ends, rtol=1e-8, atol=1e-8 * unit).all(axis=1).any()
+    return found
+
+
+def allowed(problem):
+    if problem.positive and problem.penalty_factor is not None:
+        problem.penalty_factor[problem.penalty_factor == 0] = 1
+    return replace(problem, lam="gcv")
+
+
+@pytest.mark.parametrize("seed", range(18))
+def test_continuous_problems(seed):
+    settings = {"rho": seed // 3 % 2, "fit_intercept": seed % 2 == 0, "standardize": seed % 5 == 0}
+    problem = smooth_problem(seed, *[(15, 4), (14, 30), (30, 8)][seed % 3], **settings)
+    problem = allowed(with_options(problem, seed) if seed > 11 else problem)
+    assert_matches_the_rule(problem, problem.fit(sparse.csr_array if seed % 4 == 3 else np.asarray))
+
+
+@pytest.mark.parametrize("seed", [*range(40), 107, 432])
+def test_problems_rich_in_ties(seed):
+    problem = tied_problem(seed, ranked=seed % 2)
+    assert_matches_the_rule(allowed(with_options(problem, seed) if seed % 4 == 0 else problem))
+
+
+def count(X, y, lam, y_range=(-np.inf, np.inf), **settings):
+    models = (ConformalLasso(lam, **settings).fit(np.delete(X, i, 0), np.delete(y, i)) for i in range(20))
+    return sum(y[i] in model.predict_set(X[i : i + 1], 0.8, y_range)[0] for i, model in enumerate(models))
+
+
+@pytest.mark.parametrize("p", [5, 40])
+@pytest.mark.parametrize("settings", [{}, {"standardize": True}, {"rho": 2.0, "fit_intercept": False}])
+def test_exactly_16_of_20(p, settings):
+    X, y, *_ = gaussian(20, p, 3, 1.0, 0, 0.0, seed=len(settings))
+    assert count(X, y, "gcv", **settings) == 16
+    assert count(np.sign(X), y.round(), "gcv", (y.min() - 1, y.max() + 1), **settings) >= 16
+
+
+def test_cross_validation_breaks_the_count():
+    tables = (gaussian(20, 40, 3, 1.0, 0, 0.0, seed=seed)[:2] for seed in range(20))
+    assert any(count(X, y, "cv") < 16 for X, y in tables)
+
+
+def test_degenerate_tables():
+    X, y, (x,), _, _ = gaussian(12, 3, 2, 1.0, 1, 0.0)
+    assert_same_set(Problem(X, np.full(12, 0.3), x, "gcv").predict_set(None), np.array([[0.3, 0.3]]))
+    doubled = assert_matches_the_rule(Problem(np.hstack([X, X]), y, np.r_[x, x], "gcv"))
+    assert_same_set(doubled, Problem(X, y, x, "gcv").predict_set())
+    perfect = Problem(X, X @ [1, 2, 0], x, "gcv").predict_set(None)
+    assert x @ [1, 2, 0] in perfect and perfect.length < 1e-4
+    assert_matches_the_rule(Problem(X[:2], y[:2], x, "gcv", confidence=0.6))
+
+
+@pytest.mark.parametrize("unit", [2.0**-900, 2.0**900])
+def test_huge_and_tiny_units(unit):
+    problem = smooth_problem(0, 15, 4, lam="gcv")
+    assert_same_set(
+        replace(problem, y=problem.y * unit).predict_set(None).intervals / unit, problem.predict_set(None)
+    )
+
+
+def test_the_point_fit_levels_updates_and_pickles():
+    X, y, X_new, _, _ = gaussian(60, 20, 3, 1.0, 8, 0.0)
+    model, fresh = ConformalLasso("gcv").fit(X[:8], y[:8]), ConformalLasso("gcv").fit(X[3:], y[3:])
+    lam, resid = tuned_refit(X[3:], y[3:])
+    assert model.lam_ != lam == fresh.lam_ and np.allclose(y[3:] - fresh.predict(X[3:]), resid)
+    model.partial_fit(X[8:], y[8:]).forget([0, 1, 2])
+    expected = np.stack([fresh.predict_interval(X_new, level) for level in (0.5, 0.9)], axis=-1)
+    for each in (model, pickle.loads(pickle.dumps(model)), fresh.set_params(n_jobs=2)):
+        assert each.lam_ == lam
+        assert_same_set(each.predict_interval(X_new, [0.5, 0.9]), expected)
+
+
+def test_tall_tables_and_the_numpy_mode(every_mode):
+    assert_matches_the_rule(smooth_problem(0, 600, 3, lam="gcv"))
+
+
+def test_refusals_name_the_option():
+    X, y, *_ = gaussian(20, 2, 2, 1.0, 0, 0.0)
+    with pytest.raises(ValueError, match="positive=True and a penalty_factor of 0"):
+        ConformalLasso("gcv", positive=True, penalty_factor=[0, 1]).fit(X, y)
+    with pytest.raises(ValueError, match="changes along the path"):
+        ConformalLasso("gcv").fit(X, y).path(X[0])
