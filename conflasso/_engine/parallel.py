@@ -6,7 +6,7 @@
 __all__ = ['Result', 'POOLS', 'SMALL_SIZE', 'STEADY_BLAS', 'LIMITED', 'SMALL_WORK', 'in_threads', 'blas_controller',
            'one_blas_thread', 'unhalted', 'interruptible', 'Workers']
 
-# %% ../../nbs/engine/18_parallel.ipynb #c3a4f8e6
+# %% ../../nbs/engine/18_parallel.ipynb #546c8600
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -24,7 +24,7 @@ from .compiling import is_compiled
 # %% ../../nbs/engine/18_parallel.ipynb #c6ccd0ce
 Result = TypeVar("Result")
 
-# %% ../../nbs/engine/18_parallel.ipynb #b7458fa0
+# %% ../../nbs/engine/18_parallel.ipynb #28a3d13a
 POOLS = threading.local()
 
 
@@ -32,7 +32,7 @@ def in_threads(
     task: Callable[..., Result], jobs: Iterable[tuple[Any, ...]], workers: int
 ) -> Iterator[Result]:
     halt, futures = np.zeros(1, np.int64), list[Future[Result]]()
-    pool = vars(POOLS).setdefault((os.getpid(), workers), ThreadPoolExecutor(workers, "conflasso"))
+    pool = vars(POOLS).setdefault(f"{os.getpid()} {workers}", ThreadPoolExecutor(workers, "conflasso"))
     try:
         futures.extend(pool.submit(task, *job, halt) for job in jobs)
         for future in futures:

@@ -87,10 +87,10 @@ def test_dask_cluster(tmp_path):
         with get_task_stream() as rows:
             assert np.array_equal(model.predict_interval(X_new), expected)
         with get_task_stream() as repetitions:
-            table = repeat("test", tuning_repetition, [(19, 5, 0), (19, 5, 1)], tmp_path)
+            table = repeat("test", tuning_repetition, [(29, 5, 0), (29, 5, 1)], tmp_path)
     assert any("unhalted" in str(task["key"]) for task in rows.data)
     assert any("tuning_repetition" in str(task["key"]) for task in repetitions.data)
-    assert table.to_dict("records") == tuning_repetition(19, 5, 0) + tuning_repetition(19, 5, 1)
+    assert table.to_dict("records") == tuning_repetition(29, 5, 0) + tuning_repetition(29, 5, 1)
 
 
 def test_experiments_resume(tmp_path):
