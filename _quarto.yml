@@ -27,6 +27,7 @@ website:
           - nbs/tutorial/05_interval_extraction.ipynb
           - nbs/tutorial/06_stopping.ipynb
           - nbs/tutorial/07_elastic_net.ipynb
+          - nbs/tutorial/08_tuning.ipynb
           - nbs/tutorial/09_limits.ipynb
           - nbs/tutorial/10_departures.ipynb
           - nbs/tutorial/textbook.ipynb
@@ -35,7 +36,9 @@ website:
           - nbs/guide/own_table.ipynb
           - nbs/guide/penalty.ipynb
           - nbs/guide/pipelines.ipynb
+          - nbs/guide/options.ipynb
           - nbs/guide/scores.ipynb
+          - nbs/guide/groups.ipynb
           - nbs/guide/streams.ipynb
           - nbs/guide/explorers.ipynb
           - nbs/guide/migrating.ipynb
@@ -45,51 +48,64 @@ website:
       - section: Studies
         contents:
           - nbs/studies/speed.ipynb
+          - nbs/studies/tuning.ipynb
+          - nbs/studies/raw_tables.ipynb
           - nbs/studies/simulations.ipynb
           - nbs/studies/real_data.ipynb
-          - nbs/studies/tuning.ipynb
           - nbs/studies/benchmark.ipynb
+          - nbs/studies/cliffs.ipynb
           - nbs/studies/contenders.ipynb
           - nbs/studies/experiments.ipynb
           - nbs/studies/store.ipynb
+          - nbs/studies/timing.ipynb
           - nbs/studies/workloads.ipynb
       - section: The engine
         contents:
-          - nbs/engine/01_compile.ipynb
-          - nbs/engine/02_columns.ipynb
-          - nbs/engine/03_walker.ipynb
-          - nbs/engine/04_factor.ipynb
-          - nbs/engine/05_solve.ipynb
-          - nbs/engine/06_pieces.ipynb
-          - nbs/engine/07_ranking.ipynb
-          - nbs/engine/08_stopping.ipynb
-          - nbs/engine/09_guard.ipynb
-          - nbs/engine/10_walk.ipynb
-          - nbs/engine/11_sketch.ipynb
-          - nbs/engine/12_units.ipynb
-          - nbs/engine/13_table.ipynb
-          - nbs/engine/14_tall.ipynb
+          - nbs/engine/01_kernels.ipynb
+          - nbs/engine/02_compiling.ipynb
+          - nbs/engine/03_columns.ipynb
+          - nbs/engine/04_walker.ipynb
+          - nbs/engine/05_factor.ipynb
+          - nbs/engine/06_solve.ipynb
+          - nbs/engine/07_pieces.ipynb
+          - nbs/engine/08_ranking.ipynb
+          - nbs/engine/09_stopping.ipynb
+          - nbs/engine/10_guard.ipynb
+          - nbs/engine/11_walk.ipynb
+          - nbs/engine/12_tableau.ipynb
+          - nbs/engine/13_units.ipynb
+          - nbs/engine/14_table.ipynb
           - nbs/engine/15_fit.ipynb
-          - nbs/engine/16_updates.ipynb
-          - nbs/engine/17_parallel.ipynb
-          - nbs/engine/18_driver.ipynb
-          - nbs/engine/19_trace.ipynb
-          - nbs/engine/20_example.ipynb
+          - nbs/engine/16_tall.ipynb
+          - nbs/engine/17_updates.ipynb
+          - nbs/engine/18_parallel.ipynb
+          - nbs/engine/19_driver.ipynb
+          - nbs/engine/20_trace.ipynb
+          - nbs/engine/21_example.ipynb
+          - nbs/engine/22_ladder.ipynb
       - section: The library
         contents:
           - nbs/library/package.ipynb
           - nbs/library/estimator.ipynb
+          - nbs/library/advice.ipynb
+          - nbs/library/arguments.ipynb
           - nbs/library/baselines.ipynb
           - nbs/library/demo.ipynb
+          - nbs/library/frames.ipynb
+          - nbs/library/gcv.ipynb
           - nbs/library/inputs.ipynb
           - nbs/library/interop.ipynb
           - nbs/library/metrics.ipynb
           - nbs/library/path.ipynb
+          - nbs/library/pipelines.ipynb
+          - nbs/library/precompile.ipynb
           - nbs/library/results.ipynb
           - nbs/library/saving.ipynb
           - nbs/library/scales.ipynb
           - nbs/library/scores.ipynb
+          - nbs/library/targets.ipynb
           - nbs/library/tuning.ipynb
+          - nbs/library/warnings.ipynb
       - section: Plots and explorers
         contents:
           - nbs/explorers/chapters.ipynb

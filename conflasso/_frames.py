@@ -6,7 +6,7 @@
 __all__ = ['as_frame', 'column_labels', 'column_record', 'check_columns', 'check_row', 'row_index', 'index_hashes', 'check_order',
            'column_types', 'with_type', 'in_form_of']
 
-# %% ../nbs/library/frames.ipynb #37867043
+# %% ../nbs/library/frames.ipynb #dbcc7fd2
 import re
 import sys
 from typing import Any
@@ -91,9 +91,9 @@ def check_row(model: Any, x: Any) -> Any:
         check_columns(model, x)
     return x
 
-# %% ../nbs/library/frames.ipynb #87fa3970
+# %% ../nbs/library/frames.ipynb #1dbf2127
 def row_index(values: Any) -> Any:
-    if values is None or isinstance(values, np.ndarray):
+    if values is None or isinstance(values, np.ndarray | list):
         return None
     return values.index if is_pandas_like_dataframe(values) or is_pandas_like_series(values) else None
 

@@ -6,7 +6,7 @@
 __all__ = ['Result', 'POOLS', 'SMALL_SIZE', 'STEADY_BLAS', 'LIMITED', 'SMALL_WORK', 'in_threads', 'blas_controller',
            'one_blas_thread', 'unhalted', 'interruptible', 'Workers']
 
-# %% ../../nbs/engine/18_parallel.ipynb #546c8600
+# %% ../../nbs/engine/18_parallel.ipynb #f56ff3df
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -72,7 +72,7 @@ def one_blas_thread(size: float) -> Iterator[None]:
         with STEADY_BLAS:
             undo.close()
 
-# %% ../../nbs/engine/18_parallel.ipynb #22b4dc89
+# %% ../../nbs/engine/18_parallel.ipynb #5d6d9538
 SMALL_WORK = 3e5
 
 
@@ -96,8 +96,8 @@ class Workers:
         backend, configured = get_active_backend(prefer="threads")[0], get_active_backend()[1]
         self.remote = not getattr(backend, "uses_threads", False)
         self.return_as = "generator" if backend.supports_return_generator else "list"
-        self.compiled, self.work = is_compiled(work), work
-        self.inline = not self.remote and (work < SMALL_WORK or not self.compiled)
+        self.work = work
+        self.inline = (not is_compiled(work) or work < SMALL_WORK) and not self.remote
         self.count = (
             1 if self.inline else backend.effective_n_jobs(n_jobs or configured or backend.default_n_jobs)
         )

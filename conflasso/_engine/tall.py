@@ -6,7 +6,7 @@
 __all__ = ['Whitener', 'whiten', 'ResidualBounds', 'bound_residuals', 'full_vector', 'root_leverage', 'deciding_score',
            'choose_band']
 
-# %% ../../nbs/engine/16_tall.ipynb #42da1a72
+# %% ../../nbs/engine/16_tall.ipynb #f5d0009c
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,12 +91,12 @@ def root_leverage(leverage: Floats) -> Floats:
     """No residual moves more than all of them do. The extra covers the rounding of small leverages."""
     return np.sqrt(np.minimum(leverage, 1.0)) + 1e-4
 
-# %% ../../nbs/engine/16_tall.ipynb #dc22af4c
+# %% ../../nbs/engine/16_tall.ipynb #0d6aa317
 def deciding_score(scores: Floats, weight: Floats, thresholds: Floats) -> Floats:
     """For each threshold, the highest score that has more than that much weight at or above it."""
     if weight.min() == weight.max() > 0:
         places = np.maximum(len(scores) - 1 - (thresholds // weight[0]).astype(int), 0)
-        return np.partition(scores, np.unique(places))[places]
+        return np.partition(scores, places if np.ptp(places) else places[0])[places]  # one is much quicker
     order = np.argsort(-scores)
     places = np.searchsorted(np.cumsum(weight[order]), thresholds, side="right")
     return scores[order[np.minimum(places, len(scores) - 1)]]

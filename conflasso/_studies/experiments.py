@@ -5,19 +5,20 @@
 # %% auto #0
 __all__ = ['GRID_REPETITIONS', 'EXPERIMENTS', 'simulations', 'real_data', 'tuning', 'tuned_lengths', 'raw_tables']
 
-# %% ../../nbs/studies/experiments.ipynb #e40422b2
+# %% ../../nbs/studies/experiments.ipynb #5d479250
 import sys
 from typing import Any
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from .raw_tables import TABLES, raw_repetition
 from .real_data import DESIGNS, real_repetition
 from .simulations import SETTINGS, penalty_repetition, simulation_repetition
-from .store import repeat, store
-from .tuning import SIZES, length_repetition, tuning_repetition
+from .store import repeat, store, stored
+from .tuning import SIZES, draw_tuning, length_repetition, tuning_repetition
 
-# %% ../../nbs/studies/experiments.ipynb #c50376a6
+# %% ../../nbs/studies/experiments.ipynb #1e5bb6b4
 GRID_REPETITIONS = {"low": 10, "high": 4}
 
 
@@ -59,3 +60,4 @@ EXPERIMENTS = {each.__name__: each for each in (tuning, tuned_lengths, simulatio
 if __name__ == "__main__" and "__file__" in globals():
     for name in sys.argv[1:] or EXPERIMENTS:
         store(name, EXPERIMENTS[name]())
+    draw_tuning(stored("tuning"), Figure()).savefig("results/tuning.png", dpi=110)  # for the README

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['TABLES', 'raw_split', 'median_length', 'raw_repetition']
 
-# %% ../../nbs/studies/raw_tables.ipynb #938e5928
+# %% ../../nbs/studies/raw_tables.ipynb #3ab6e2f7
 import warnings
 from typing import Any
 

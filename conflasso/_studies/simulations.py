@@ -6,7 +6,7 @@
 __all__ = ['SHAPES', 'VARIANTS', 'SETTINGS', 'spline_basis', 'mixed_columns', 'draw_noise', 'simulate', 'penalty_repetition',
            'simulation_repetition']
 
-# %% ../../nbs/studies/simulations.ipynb #becebfb6
+# %% ../../nbs/studies/simulations.ipynb #38f6658a
 from time import perf_counter
 from typing import Any
 

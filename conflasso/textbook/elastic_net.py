@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['with_ridge', 'real_rows', 'conformal_set']
 
-# %% ../../nbs/tutorial/07_elastic_net.ipynb #d1af9515
+# %% ../../nbs/tutorial/07_elastic_net.ipynb #22b76c68
 import numpy as np
 from numpy.typing import ArrayLike
 
