@@ -6,7 +6,7 @@
 __all__ = ['SOLVE_QUERY', 'NO_START', 'NO_RANKING', 'NO_OUTPUT', 'FURTHEST', 'Retries', 'solve_table', 'solving_work', 'Spread',
            'measure_spread', 'spread_of', 'training_penalties', 'NullFit', 'null_fit', 'Solution', 'Fit', 'users_coef']
 
-# %% ../../nbs/engine/15_fit.ipynb #577e8218
+# %% ../../nbs/engine/15_fit.ipynb #3245eb6c
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -59,7 +59,7 @@ class Retries:
             return True
         return False
 
-# %% ../../nbs/engine/15_fit.ipynb #1c761b39
+# %% ../../nbs/engine/15_fit.ipynb #410f226a
 SOLVE_QUERY = plain_query(SOLVE, np.empty((0, 0)), np.empty((0, 0)))
 NO_START = freeze(
     new_walker(Problem(NO_ROWS, np.empty(0), np.empty(0)), np.empty(0), np.empty(0), 0, np.zeros(1, np.int64))
@@ -72,7 +72,10 @@ def solve_table(table: Table, lam: Floats, rho: Floats, guess: Floats, halt: Int
     # A ridge uses every column that has no l1 penalty.
     certain = 0 if table.problem.positive else int(np.count_nonzero(rho[lam == 0]))
     retries, fault = Retries(table.problem, lam, rho, max(certain, int(np.count_nonzero(guess)))), NO_ROOM
-    query = SOLVE_QUERY._replace(rows=np.array([guess]))
+    # A zero response gives no scale by which to tell that what is left of a guess is only rounding.
+    query = SOLVE_QUERY._replace(
+        rows=np.array([guess if table.problem.data.target.any() else np.zeros(len(lam))])
+    )
     while certain <= retries.room:
         w = retries.walker(halt)
         walk_rows(w, NO_START, NO_RANKING, query, NO_OUTPUT)

@@ -6,7 +6,7 @@
 __all__ = ['MOST_CANCELLATION', 'imbalance', 'move', 'descend', 'worst_violator', 'admit', 'reoptimise', 'coordinate_descent',
            'solve']
 
-# %% ../../nbs/engine/06_solve.ipynb #ac65eb24
+# %% ../../nbs/engine/06_solve.ipynb #795b3053
 from math import copysign, inf, sqrt
 
 from .columns import add_column, add_scaled, column_dot, copy, dot, subtract_fit
@@ -107,12 +107,13 @@ def admit(w: Walker, j: int, sign: float) -> None:
         enter(w, j, sign, sign * share)
         refresh(w)
 
-# %% ../../nbs/engine/06_solve.ipynb #4e5bf144
+# %% ../../nbs/engine/06_solve.ipynb #5ee19328
 @kernel
 def reoptimise(w: Walker, screened: bool) -> None:
     """From any coefficients, reach the exact solution."""
     keep_small()
     now, columns, listed = w.now, len(w.lam), 0
+    now.basis_version += 1  # a column that was refused as dependent may yet be worth an exchange
     copy(w.resid, w.resid_slope)
     for _ in range(1000 + 50 * columns):
         full = listed == 0

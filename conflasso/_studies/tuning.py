@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SIZES', 'tuned_sets', 'compare', 'tuning_repetition', 'summarise', 'draw_tuning', 'length_repetition']
 
-# %% ../../nbs/studies/tuning.ipynb #ee47bcf9
+# %% ../../nbs/studies/tuning.ipynb #9c8b5dc4
 import warnings
 from collections.abc import Iterable
 from typing import Any

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from oracle import Problem, assert_matches_refits, assert_same_set, refit_residuals
-from problems import tied_problem
+from problems import tied_problem, with_options
 
 from conflasso import ConformalLasso, ExactnessError
 from conflasso._studies.workloads import gaussian
@@ -49,6 +49,43 @@ def test_updates_among_ties(seed):
     np.testing.assert_allclose(y - model.predict(X), expected, atol=1e-9)
     problem.X, problem.y, problem.x = X, y, problem.X[0]
     assert_same_set(problem.predict_set(model=model), problem.predict_set())
+
+
+@pytest.mark.parametrize("factor", [0.0, 0.5])
+def test_forgetting_makes_a_cheaper_column_dependent(factor):
+    """The two columns differ in the first row alone. Without it, the cheaper must take over."""
+    X, y, *_ = gaussian(30, 1, 1, 3.0, 0, 0.0)
+    X, sign = np.hstack([X, X]), np.sign(X[:, 0] @ y)
+    X[0], y[0] = [5, 0], 12 * sign
+    model = ConformalLasso(1.0, penalty_factor=[1, factor]).fit(X, y)
+    assert model.coef_.all()
+    expected = refit_residuals(X[1:], y[1:], 1.0, 0.0, True, False, np.array([1, factor]))
+    np.testing.assert_allclose(y[1:] - model.forget([0]).predict(X[1:]), expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("seed", [*range(60), 241, 838, 1114, 1223])
+def test_updates_with_options(seed):
+    problem, rng = with_options(tied_problem(seed), seed), np.random.default_rng(seed)
+    model = problem.fit()
+    for _ in range(4):
+        X, y, weight = model.training_data()
+        if rng.random() < 0.6 and len(y) > 2 and (weight is None or np.count_nonzero(weight) > 1):
+            model.forget([rng.integers(len(y))])
+        else:
+            row = problem.X[rng.integers(len(problem.X))][:: rng.choice([1, -1])]
+            model.partial_fit([row], [rng.integers(-2, 3)], sample_weight=problem.own_weight)
+        X, y, weight = model.training_data()
+        if weight is not None:
+            X, y, weight = X[weight > 0], y[weight > 0], weight[weight > 0]
+        settings = (
+            problem.lam,
+            problem.rho,
+            problem.fit_intercept,
+            problem.standardize,
+            problem.penalty_factor,
+        )
+        expected = refit_residuals(X, y, *settings, problem.positive, weight)
+        np.testing.assert_allclose(y - model.predict(X), expected, atol=1e-8)
 
 
 @pytest.mark.parametrize("standardize", [False, True])

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from oracle import Problem, assert_matches_refits, assert_same_set
+from oracle import Problem, assert_matches_refits, assert_same_set, refit
 from problems import design, smooth_problem, spoil, with_options
 from scipy import sparse
 
@@ -61,6 +61,21 @@ def test_wide_tables_match_refits(seed):
     problem.X[0, :50] *= 30
     found = assert_matches_refits(problem)
     assert_same_set(problem.predict_set(model=problem.fit(sparse.csr_array)), found)
+
+
+@pytest.mark.parametrize("seed", [*range(12), 19, 141])
+def test_large_fits_among_ties_are_exact(seed):
+    """Large enough to start from coordinate descent."""
+    rng = np.random.default_rng(seed)
+    X = spoil(rng, design(rng, *[(70, 800), (400, 130)][seed % 2]))
+    y, lam = X[:, :3].sum(axis=1) + rng.integers(-1, 2, len(X)), rng.choice([0, 0.05, 1, 5])
+    problem = with_options(Problem(X, y, X[0], lam, fit_intercept=seed % 3 > 0), seed)
+    weight = np.ones(len(y)) if problem.sample_weight is None else problem.sample_weight[:-1]
+    X, y, live = X[weight > 0], y[weight > 0], weight[weight > 0]
+    settings = problem.fit_intercept, problem.standardize, problem.penalty_factor, problem.positive
+    np.testing.assert_allclose(
+        y - problem.fit().predict(X), refit(X, y, lam, 0.0, *settings, live)[0], atol=1e-7
+    )
 
 
 @pytest.mark.parametrize("seed", range(8))
