@@ -7,7 +7,7 @@ __all__ = ['BOTH', 'UPPER', 'LOWER', 'Ranking', 'rank_against', 'CandidateScore'
            'count_range', 'undecided', 'list_crossings', 'keep_changed', 'drop_unchanged', 'sort_crossings',
            'partition', 'find_turns', 'Output', 'write', 'record_ends', 'rank_piece', 'count_at']
 
-# %% ../../nbs/engine/08_ranking.ipynb #b508e235
+# %% ../../nbs/engine/08_ranking.ipynb #6f9ff696
 from math import inf, isnan, nan
 from typing import Any, NamedTuple
 
@@ -71,7 +71,7 @@ def rank_against(ranking: Ranking, scale: float, stratum: int) -> None:
     for i in every(len(ratio)):
         ratio[i], weight[i] = scales[i] / scale, full[i] * (strata[i] == stratum)
 
-# %% ../../nbs/engine/08_ranking.ipynb #6b537a1d
+# %% ../../nbs/engine/08_ranking.ipynb #711c92fd
 class CandidateScore(NamedTuple):
     """The candidate's score on one piece."""
 
@@ -84,11 +84,11 @@ class CandidateScore(NamedTuple):
 
 
 @kernel
-def candidate_score(now: Now, ranking: Ranking, leeway: float) -> CandidateScore:
+def candidate_score(now: Now, ranking: Ranking, generous: bool) -> CandidateScore:
     side = ranking.side
     sign = now.direction if side == BOTH else side
-    shift = leeway * (ranking.max_shift + TOLERANCE * abs(now.t))
-    rounding = leeway * TOLERANCE * now.magnitude
+    shift = (2 if generous else 1) * (ranking.max_shift + TOLERANCE * abs(now.t))
+    rounding = (8 if generous else 1) * TOLERANCE * now.magnitude
     return CandidateScore(
         side, sign * now.u, sign * now.u_slope, rounding, TOLERANCE * now.slope_magnitude, shift
     )
@@ -220,7 +220,7 @@ def find_turns(ranking: Ranking, size: int, thresholds: Floats, counted: float) 
         counted, first, depth = counted + net, ranking.bounds[depth], depth - 1
     return turns
 
-# %% ../../nbs/engine/08_ranking.ipynb #fcdff4ac
+# %% ../../nbs/engine/08_ranking.ipynb #dc8cb66b
 @by_reference
 class Output(NamedTuple):
     lines: Matrix  # each starts with its row; the last takes any overflow
@@ -255,7 +255,7 @@ def record_ends(now: Now, out: Output, thresholds: Floats, counted: float, t: fl
 @inline_kernel
 def rank_piece(now: Now, ranking: Ranking, out: Output, thresholds: Floats) -> tuple[float, float]:
     """Write the intervals on the current piece. Return bounds on the count along it."""
-    own, turns = candidate_score(now, ranking, 1.0), 0
+    own, turns = candidate_score(now, ranking, False), 0
     counted, most = least, _ = count_range(own, ranking, now.step)
     if undecided(thresholds, least, most):
         counted, size = list_crossings(own, ranking, now.step)
@@ -265,13 +265,13 @@ def rank_piece(now: Now, ranking: Ranking, out: Output, thresholds: Floats) -> t
         record_ends(now, out, thresholds, ranking.changes[at], now.t + now.direction * ranking.steps[at])
     return least, most
 
-# %% ../../nbs/engine/08_ranking.ipynb #81a2bb8d
+# %% ../../nbs/engine/08_ranking.ipynb #d4e21b1d
 @vector_kernel
 def count_at(now: Now, ranking: Ranking, step: float, candidate_error: float) -> float:
     """The count at `step` along the current piece."""
     prevent_inlining()
     resid, slope, ratio, weight = ranking.resid, ranking.resid_slope, ranking.ratio, ranking.weight
-    own, counted = candidate_score(now, ranking, 2.0), 0.0
+    own, counted = candidate_score(now, ranking, True), 0.0
     for i in every(len(resid)):
         a, b = absence(own, resid[i], slope[i], ratio[i])
         counted += summed(where((a + candidate_error < step) & (step < b - candidate_error), 0.0, weight[i]))

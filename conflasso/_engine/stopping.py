@@ -6,7 +6,7 @@
 __all__ = ['SOLVE', 'SETS', 'COUNTS', 'PIECES', 'PATH', 'POINT', 'safe_distance', 'rows_to_turn', 'measure_gaps',
            'capped_distance', 'Query', 'can_stop', 'count_candidates', 'set_out', 'step_limit', 'read_piece']
 
-# %% ../../nbs/engine/09_stopping.ipynb #39e19c18
+# %% ../../nbs/engine/09_stopping.ipynb #3c81f1d9
 from math import inf, nan, sqrt
 from typing import NamedTuple
 
@@ -58,13 +58,13 @@ def rows_to_turn(thresholds: Floats, counted: float, most_weight: float, rising:
             m = min(m, np.floor(rows) + 1 if rising else np.ceil(rows))
     return m
 
-# %% ../../nbs/engine/09_stopping.ipynb #cd933e65
+# %% ../../nbs/engine/09_stopping.ipynb #7bf82d1b
 @vector_kernel
 def measure_gaps(now: Now, ranking: Ranking, sign: float) -> float:
     """Put each row's gap at the end of the piece in `steps`. Return a cautious count there."""
     prevent_inlining()
     resid, slope, ratio, weight = ranking.resid, ranking.resid_slope, ranking.ratio, ranking.weight
-    own, step, gaps, counted = candidate_score(now, ranking, 2.0), now.step, ranking.steps, 0.0
+    own, step, gaps, counted = candidate_score(now, ranking, True), now.step, ranking.steps, 0.0
     score, error = own.score + step * own.climb, own.rounding + 2 * step * own.slope_rounding
     for i in every(len(resid)):
         last = resid[i] + step * slope[i]

@@ -7,7 +7,7 @@ __all__ = ['SMALL_PIVOT', 'MOST_FLIPS', 'MOST_ENTRIES', 'Tableau', 'choose_carri
            'nearest_boundary', 'tableau_slopes', 'flip', 'aim', 'reset', 'follow', 'take_penalties', 'Ends', 'note_end',
            'pivot_rows', 'count_escapes', 'check_ends', 'walk_tableau']
 
-# %% ../../nbs/engine/12_tableau.ipynb #b36a0594
+# %% ../../nbs/engine/12_tableau.ipynb #f5601da6
 from math import inf, sqrt
 from typing import NamedTuple
 
@@ -254,7 +254,7 @@ def reset(p: Pivots, tableau: Tableau) -> None:
         sizes[j] = tableau.size[j]
         now.magnitude += summed(sizes[j] * abs(p.value[j]))
 
-# %% ../../nbs/engine/12_tableau.ipynb #8d94f53a
+# %% ../../nbs/engine/12_tableau.ipynb #58440cd6
 @inline_kernel
 def follow(p: Pivots, tableau: Tableau, ranking: Ranking, query: Query, out: Output, rate: float) -> float:
     """Walk to the last piece, or to u = 1 if `rate` is 0."""
@@ -264,9 +264,8 @@ def follow(p: Pivots, tableau: Tableau, ranking: Ranking, query: Query, out: Out
         j = nearest_boundary(p)
         distance = ((p.high[j] - p.value[j]) if p.slope[j] > 0 else (p.value[j] - p.low[j])) / abs(p.slope[j])
         now.step = min(distance, within_budget(now, step_limit(now, query) if rate else 1 - now.u))
-        if p.halt[0] or not (
-            distance > 1e3 * TOLERANCE * now.magnitude and now.direction * now.u_slope > SMALL_PIVOT
-        ):
+        clear_cut = distance > 1e3 * TOLERANCE * now.magnitude and now.direction * now.u_slope > SMALL_PIVOT
+        if p.halt[0] or not clear_cut or 1e6 * now.magnitude < now.step < inf:
             now.fault = HANDED_OVER
             break
         last = read_piece(now, ranking, query, out) if rate else now.step < distance
