@@ -7,7 +7,7 @@ __all__ = ['SMALL_PIVOT', 'MOST_FLIPS', 'MOST_ENTRIES', 'Tableau', 'choose_carri
            'nearest_boundary', 'tableau_slopes', 'flip', 'aim', 'reset', 'follow', 'take_penalties', 'Ends', 'note_end',
            'pivot_rows', 'count_escapes', 'check_ends', 'walk_tableau']
 
-# %% ../../nbs/engine/12_tableau.ipynb #f5601da6
+# %% ../../nbs/engine/12_tableau.ipynb #00301b1e
 from math import inf, sqrt
 from typing import NamedTuple
 
@@ -254,7 +254,7 @@ def reset(p: Pivots, tableau: Tableau) -> None:
         sizes[j] = tableau.size[j]
         now.magnitude += summed(sizes[j] * abs(p.value[j]))
 
-# %% ../../nbs/engine/12_tableau.ipynb #58440cd6
+# %% ../../nbs/engine/12_tableau.ipynb #c69de095
 @inline_kernel
 def follow(p: Pivots, tableau: Tableau, ranking: Ranking, query: Query, out: Output, rate: float) -> float:
     """Walk to the last piece, or to u = 1 if `rate` is 0."""
@@ -263,15 +263,14 @@ def follow(p: Pivots, tableau: Tableau, ranking: Ranking, query: Query, out: Out
         now.u_slope = tableau_slopes(p, tableau, rate, now.direction)
         j = nearest_boundary(p)
         distance = ((p.high[j] - p.value[j]) if p.slope[j] > 0 else (p.value[j] - p.low[j])) / abs(p.slope[j])
-        now.step = min(distance, within_budget(now, step_limit(now, query) if rate else 1 - now.u))
+        limit = min(step_limit(now, query), 16 * tableau.response - abs(now.t)) if rate else 1 - now.u
+        now.step = min(distance, within_budget(now, limit))
         clear_cut = distance > 1e3 * TOLERANCE * now.magnitude and now.direction * now.u_slope > SMALL_PIVOT
-        if p.halt[0] or not clear_cut or 1e6 * now.magnitude < now.step < inf:
+        if p.halt[0] or not clear_cut or (rate > 0 and abs(now.t) >= 15 * tableau.response):
             now.fault = HANDED_OVER
             break
         last = read_piece(now, ranking, query, out) if rate else now.step < distance
         knot = now.step == distance
-        if now.step == inf:  # an endless piece can be checked only if every column is carried
-            now.step, energy = now.magnitude + 1, inf
         energy += now.step * now.speed * now.speed / abs(now.u_slope)
         add_scaled(p.slope, now.step, p.value)
         pass_piece(now)
@@ -355,7 +354,7 @@ def pivot_rows(
                 note_end(p, ends, noted, moved, energy)
                 noted += 1
 
-# %% ../../nbs/engine/12_tableau.ipynb #da08e792
+# %% ../../nbs/engine/12_tableau.ipynb #0d7fcba5
 @vector_kernel
 def count_escapes(
     before: Floats, after: Floats, edge: Floats, norm: Floats, stray: float, moved: float, positive: bool
@@ -364,9 +363,8 @@ def count_escapes(
     escapes = 0.0
     for j in every(len(before)):
         middle, half = (after[j] + before[j]) / 2, (after[j] - before[j]) / 2
-        still = ((norm[j] == 0) & (half == 0)) | (edge[j] == inf)  # an endless piece must fail all the others
         room = edge[j] - where(positive, middle, abs(middle)) - moved * norm[j]
-        safe = (room >= 0) & (room * room >= half * half + where(still, 0.0, stray * norm[j] * norm[j]))
+        safe = (room >= 0) & (room * room >= half * half + stray * norm[j] * norm[j])
         escapes += summed(where(safe, 0.0, 1.0))
     return escapes
 

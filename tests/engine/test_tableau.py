@@ -40,7 +40,7 @@ def test_ordinary_rows_stay_in_the_tableau(seed, handed_over):
     assert handed_over == [False]
 
 
-@pytest.mark.parametrize("seed", [*range(61), 3907, 4602, 4965, 5504])
+@pytest.mark.parametrize("seed", [*range(61), 3907, 4602, 4965, 5504, 32623, 65158, 66234, 83503, 86615])
 def test_ties_in_every_mode(seed, every_mode):
     problem = tied_problem(seed, ranked=seed % 2)
     assert_matches_refits(with_options(problem, seed) if seed % 3 == 0 else problem)
