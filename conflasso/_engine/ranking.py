@@ -81,16 +81,17 @@ class CandidateScore(NamedTuple):
     rounding: float  # scores this close are tied
     slope_rounding: float  # slopes this close are parallel
     max_shift: float  # the most that a crossing may be moved in the candidate's favour
+    shift_per_step: float  # and how that grows with its distance
 
 
 @kernel
 def candidate_score(now: Now, ranking: Ranking, generous: bool) -> CandidateScore:
     side = ranking.side
     sign = now.direction if side == BOTH else side
-    shift = (2 if generous else 1) * (ranking.max_shift + TOLERANCE * abs(now.t))
-    rounding = (8 if generous else 1) * TOLERANCE * now.magnitude
+    times, rounding = (2, 8 * TOLERANCE * now.magnitude) if generous else (1, TOLERANCE * now.magnitude)
+    shift, parallel = times * (ranking.max_shift + TOLERANCE * abs(now.t)), TOLERANCE * now.slope_magnitude
     return CandidateScore(
-        side, sign * now.u, sign * now.u_slope, rounding, TOLERANCE * now.slope_magnitude, shift
+        side, sign * now.u, sign * now.u_slope, rounding, parallel, shift, times * TOLERANCE
     )
 
 
@@ -100,7 +101,7 @@ def half_line(own: CandidateScore, resid: Any, slope: Any, ratio: Any) -> tuple[
     gap, widening, rounding = ratio * own.score - resid, ratio * own.climb - slope, own.rounding * (1 + ratio)
     inverse, parallel = 1 / widening, abs(widening) <= own.slope_rounding * (1 + ratio)
     crossing = -gap * inverse
-    shift = smaller(rounding * abs(inverse), own.max_shift + TOLERANCE * abs(crossing))
+    shift = smaller(rounding * abs(inverse), own.max_shift + own.shift_per_step * abs(crossing))
     first = where(parallel, where(gap > rounding, -inf, inf), where(widening > 0, crossing + shift, -inf))
     return first, where(parallel | (widening > 0), inf, crossing - shift)
 
