@@ -24,7 +24,7 @@ lint: .venv/dev/ready
 	$(DEV)/mypy
 
 notebooks: .venv/dev/ready
-		$(DEV)/python -m conflasso.precompile
+	$(DEV)/python -m conflasso.precompile
 	$(DEV)/nbdev-test
 
 docs: .venv/dev/ready
@@ -37,7 +37,7 @@ export: .venv/dev/ready
 	$(DEV)/nbdev-export
 
 outputs: export
-		$(DEV)/python -m conflasso.precompile
+	$(DEV)/python -m conflasso.precompile
 	$(DEV)/nbdev-test --save
 	$(DEV)/nbdev-clean
 
@@ -45,12 +45,12 @@ lab: .venv/lab/ready
 	.venv/lab/bin/jupyter lab nbs/index.ipynb
 
 bench: .venv/bench/ready
-		.venv/bench/bin/python -m conflasso.precompile
+	.venv/bench/bin/python -m conflasso.precompile
 	cd nbs/studies && ../../.venv/bench/bin/python -m conflasso._studies.benchmark $(ONLY)
 	$(if $(ONLY),,cd nbs/studies && ../../.venv/bench/bin/python ../../tests/shortcuts.py)
 
 experiments: .venv/experiments/ready
-		.venv/experiments/bin/python -m conflasso.precompile
+	.venv/experiments/bin/python -m conflasso.precompile
 	cd nbs/studies && ../../.venv/experiments/bin/python -m conflasso._studies.experiments $(ONLY)
 
 # Every requirement at the lowest version that settings.ini allows.

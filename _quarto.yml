@@ -8,7 +8,6 @@ project:
 format:
   html:
     toc: true
-    html-math-method: mathml
     css: nbs/site.css
 
 website:

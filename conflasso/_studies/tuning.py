@@ -92,7 +92,9 @@ def draw_tuning(runs: pd.DataFrame, figure: Figure) -> Figure:
 # %% ../../nbs/studies/tuning.ipynb #ec02f3d8
 def length_repetition(kind: str, case: Any, seed: int) -> Records:
     if kind == "simulation":
-        name, (X, y, X_test, y_test) = "{} {}, {} noise".format(*case), simulate(*case, seed=seed)
+        dimension, model, noise = case
+        name = f"{dimension} {model}, {noise} noise"
+        X, y, X_test, y_test = simulate(dimension, model, noise, seed)
     elif kind == "raw table":
         name, (X, y, X_test, y_test) = case, raw_split(case, seed)
     else:

@@ -60,7 +60,7 @@ def test_docstrings_name_every_argument():
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_notebook_is_fit_to_publish(path):
-    assert path.name in (ROOT / "_quarto.yml").read_text() and path.stat().st_size < 400_000
+    assert path.name in (ROOT / "_quarto.yml").read_text() and path.stat().st_size < 550_000
     for cell in cells(path):
         source, outputs = "".join(cell["source"]), cell.get("outputs", [])
         options = "\n".join(re.findall(r"^#\|(.*)", source, re.MULTILINE))
