@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['BOTH', 'UPPER', 'LOWER', 'Ranking', 'rank_against', 'CandidateScore', 'candidate_score', 'half_line', 'absence',
-           'count_range', 'undecided', 'list_crossings', 'keep_changed', 'drop_unchanged', 'sort_crossings',
+           'count_range', 'undecided', 'list_crossings', 'sort_crossings', 'sum_crossings', 'narrow', 'may_turn',
            'partition', 'find_turns', 'Output', 'write', 'record_ends', 'rank_piece', 'count_at']
 
 # %% ../../nbs/engine/08_ranking.ipynb #6f9ff696
@@ -144,8 +144,8 @@ def undecided(thresholds: Floats, least: float, most: float) -> bool:
 
 # %% ../../nbs/engine/08_ranking.ipynb #b51a8c84
 @vector_kernel
-def list_crossings(own: CandidateScore, ranking: Ranking, step: float) -> tuple[float, int]:
-    """Fill `steps` and `changes`. Return the count at the start, and the number of crossings."""
+def list_crossings(own: CandidateScore, ranking: Ranking, step: float) -> float:
+    """Fill `steps` and `changes`, with a change of 0 for no crossing. Return the count at the start."""
     prevent_inlining()
     resid, slope, ratio, weight = ranking.resid, ranking.resid_slope, ranking.ratio, ranking.weight
     n, counted = len(resid), 0.0
@@ -158,27 +158,12 @@ def list_crossings(own: CandidateScore, ranking: Ranking, step: float) -> tuple[
         absent = where((a < b) & (a < step) & (b > 0), weight[i], 0.0)
         loss[i], gain[i] = where(a >= 0, -absent, 0.0), where((b <= step) & (b < inf), absent, 0.0)
         counted += summed(weight[i] - where(a >= 0, 0.0, absent))
-    return counted, drop_unchanged(ranking.steps, ranking.changes)
-
-
-def keep_changed(steps: Floats, changes: Floats) -> int:
-    kept = np.flatnonzero(changes)
-    steps[: len(kept)], changes[: len(kept)] = steps[kept], changes[kept]
-    return len(kept)
-
-
-@in_python(keep_changed)
-def drop_unchanged(steps: Floats, changes: Floats) -> int:
-    kept = np.uint64(0)
-    for i in range(len(steps)):
-        change = changes[i]
-        steps[kept], changes[kept] = steps[i], change
-        kept += np.uint64(change != 0)
-    return int(kept)
+    return counted
 
 # %% ../../nbs/engine/08_ranking.ipynb #d1372da0
-def sort_crossings(ranking: Ranking, size: int, thresholds: Floats, counted: float) -> int:
-    order = np.lexsort((-ranking.changes[:size], ranking.steps[:size]))
+def sort_crossings(ranking: Ranking, thresholds: Floats, counted: float) -> int:
+    real = np.flatnonzero(ranking.changes)
+    order = real[np.lexsort((-ranking.changes[real], ranking.steps[real]))]
     counts = np.cumsum(np.append(counted, ranking.changes[order]))
     turns = np.flatnonzero(np.diff(counts[:, None] > thresholds, axis=0).any(axis=1))
     ranking.steps[: len(turns)] = ranking.steps[order[turns]]
@@ -186,6 +171,44 @@ def sort_crossings(ranking: Ranking, size: int, thresholds: Floats, counted: flo
     return len(turns)
 
 # %% ../../nbs/engine/08_ranking.ipynb #3f6cefae
+@vector_kernel
+def sum_crossings(ranking: Ranking, low: float, high: float) -> tuple[float, float, float]:
+    """For steps from `low` up to `high`: the net change, the total change, and the steps' weighted sum."""
+    prevent_inlining()
+    steps, changes, net, total, moment = ranking.steps, ranking.changes, 0.0, 0.0, 0.0
+    for i in range(len(steps)):
+        change = where((low <= steps[i]) & (steps[i] < high), changes[i], 0.0)
+        net, total = net + change, total + abs(change)
+        moment += abs(change) * where(change != 0, steps[i], 0.0)
+    return net, total, moment
+
+
+@kernel
+def narrow(ranking: Ranking, thresholds: Floats, counted: float) -> tuple[float, int]:
+    """Move the crossings that may matter to the front. Return the count before them, and their number."""
+    steps, changes, low, high, size = ranking.steps, ranking.changes, -inf, inf, 0
+    net, total, moment = sum_crossings(ranking, low, high)
+    while total > 12 * ranking.most_weight and low < moment / total < high:
+        middle = moment / total
+        first_net, first_total, first_moment = sum_crossings(ranking, low, middle)
+        if not may_turn(thresholds, counted, first_net, first_total):
+            low, counted = middle, counted + first_net
+            net, total, moment = net - first_net, total - first_total, moment - first_moment
+        elif not may_turn(thresholds, counted + first_net, net - first_net, total - first_total):
+            high, net, total, moment = middle, first_net, first_total, first_moment
+        else:
+            break
+    for i in range(len(steps)):
+        if (changes[i] != 0) & (low <= steps[i]) & (steps[i] < high):
+            steps[size], changes[size], size = steps[i], changes[i], size + 1
+    return counted, size
+
+
+@kernel
+def may_turn(thresholds: Floats, counted: float, net: float, total: float) -> bool:
+    return undecided(thresholds, counted + (net - total) / 2, counted + (net + total) / 2)
+
+
 @kernel
 def partition(steps: Floats, changes: Floats, pivot: float, pivot_change: float) -> int:
     """Move the crossings that come before the pivot's to the front, and return their number."""
@@ -199,9 +222,10 @@ def partition(steps: Floats, changes: Floats, pivot: float, pivot_change: float)
 
 
 @in_python(sort_crossings, fastmath=REORDER)
-def find_turns(ranking: Ranking, size: int, thresholds: Floats, counted: float) -> int:
+def find_turns(ranking: Ranking, thresholds: Floats, counted: float) -> int:
     """Leave the steps at which a verdict changes, in order, and the counts after them. Return how many."""
     prevent_inlining()
+    counted, size = narrow(ranking, thresholds, counted)
     first, depth, turns, ranking.bounds[0] = 0, 0, 0, size
     while depth >= 0:
         steps = ranking.steps[first : ranking.bounds[depth]]
@@ -209,7 +233,7 @@ def find_turns(ranking: Ranking, size: int, thresholds: Floats, counted: float) 
         net = total = 0.0
         for i in range(len(changes)):
             net, total = net + changes[i], total + abs(changes[i])
-        if undecided(thresholds, counted + (net - total) / 2, counted + (net + total) / 2):
+        if may_turn(thresholds, counted, net, total):
             pivot, change = steps[len(steps) // 2], changes[len(steps) // 2]
             split = partition(steps, changes, pivot, 0.0 if change < 0 else inf)
             split = split or partition(steps, changes, pivot, -inf if change < 0 else 0.0)
@@ -259,8 +283,8 @@ def rank_piece(now: Now, ranking: Ranking, out: Output, thresholds: Floats) -> t
     own, turns = candidate_score(now, ranking, False), 0
     counted, most = least, _ = count_range(own, ranking, now.step)
     if undecided(thresholds, least, most):
-        counted, size = list_crossings(own, ranking, now.step)
-        turns = find_turns(ranking, size, thresholds, counted)
+        counted = list_crossings(own, ranking, now.step)
+        turns = find_turns(ranking, thresholds, counted)
     record_ends(now, out, thresholds, counted, now.t)
     for at in range(turns):
         record_ends(now, out, thresholds, ranking.changes[at], now.t + now.direction * ranking.steps[at])

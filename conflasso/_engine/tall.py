@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .kernels import Floats, Ints
-from .table import Rows, blocks, working_blocks
+from .parallel import side_by_side
+from .table import Rows, blocks, working_block
 from .units import Units
 from .walker import Start
 
@@ -74,9 +75,12 @@ class ResidualBounds(NamedTuple):
 
 def bound_residuals(units: Units, whitener: Whitener, start: Start, rows: Rows) -> ResidualBounds:
     coef = full_vector(start)
-    found = [
-        (response - block @ coef, whitener.bound(block)) for block, response in working_blocks(units, rows)
-    ]
+
+    def measure(some: slice) -> tuple[Floats, Floats]:
+        block, response = working_block(units, rows, some)
+        return response - block @ coef, whitener.bound(block)
+
+    found = side_by_side(measure, list(blocks(rows.X)), 10 * rows.X.size)
     resid, leverage = map(np.concatenate, zip(*found))
     return ResidualBounds(coef, resid, root_leverage(leverage))
 

@@ -9,10 +9,11 @@ import joblib
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster, get_task_stream
+from oracle import Problem
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from conflasso import ConformalLasso, ExactnessError
-from conflasso._engine import driver, fit
+from conflasso._engine import driver, fit, parallel
 from conflasso._engine.parallel import Workers
 from conflasso._engine.walker import HALTED, NO_ROOM
 from conflasso._studies.store import repeat
@@ -36,6 +37,22 @@ def test_results_do_not_depend_on_the_workers(n, p, m):
     with ThreadPoolExecutor(4) as pool:
         for intervals in pool.map(shared.predict_interval, [X_new] * 8):
             assert np.array_equal(intervals.ravel(), expected[1 : 2 * m + 1])
+
+
+@pytest.mark.parametrize("n, p", [(300, 900), (60_000, 60)])
+def test_products_side_by_side_change_no_digit(n, p, monkeypatch):
+    X, y, X_new, _, _ = gaussian(n, p, 20, 1.0, 8, 0.0)
+    model, run = ConformalLasso(1.2 * np.sqrt(n)), parallel.in_threads
+    answers, threads = [], []
+    monkeypatch.setattr(parallel, "in_threads", lambda *given: threads.append(given[2]) or run(*given))
+    for allowed in (1, 2):
+        with threadpool_limits(allowed):
+            answers.append(model.fit(X, y).predict_interval(X_new))
+        assert max(threads) == allowed or not threadpool_info()
+    assert np.array_equal(*answers)
+    for end, step in zip(answers[1][0], (-1e-6, 1e-6)):
+        inside, outside = map(Problem(X, y, X_new[0], model.lam).p_value, [end - step, end + step])
+        assert inside > 0.1 >= outside
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
