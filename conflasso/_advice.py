@@ -29,14 +29,16 @@ def check_units(
     standardized = settings._replace(standardize=True, fit_intercept=True)
     spread = measure_spread(rows, build_table(rows, standardized), True)
     deviation = spread.deviation()[(spread.variance > 0) & (0 < factor) & (factor < np.inf)]
-    if len(deviation) and deviation.max() > 3 * deviation.min():
-        with suppress(ExactnessError):
-            if (ratio := np.sqrt(error_with(settings._replace(standardize=True)) / error)) < 0.95:
-                warn(
-                    f"The columns' spreads differ by a factor of {deviation.max() / deviation.min():.3g}, "
-                    "which lengthens the sets. "
-                    f"With standardize=True the estimated error is {1 - ratio:.0%} lower."
-                )
+    if not len(deviation) or (unequal := deviation.max() / deviation.min()) <= 3:
+        return
+    with suppress(ExactnessError):
+        ratio = np.sqrt(error_with(settings._replace(standardize=True)) / error)
+        cause = f"The columns' spreads differ by a factor of {unequal:.3g}, which"
+        if ratio < 0.95:
+            gain = f"the estimated error is {1 - ratio:.0%} lower"
+            warn(f"{cause} lengthens the sets. With standardize=True {gain}.")
+        elif ratio < 1.05 and unequal > 100 and len(rows.y) < 10 * len(deviation):
+            warn(f"{cause} can lengthen the sets when the rows are this few. Use standardize=True.")
 
 # %% ../nbs/library/advice.ipynb #cfb473b0
 def check_unseen(fit: Fit, X: Any, whole: Ints, names: Any) -> None:

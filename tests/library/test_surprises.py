@@ -72,6 +72,14 @@ def test_the_grid_extends_while_the_error_falls(n, p, lam):
     assert not hasattr(model.set_params(lam=1.0).fit(rows[:n], response), "cv_lams_")
 
 
+def test_few_rows_cannot_clear_wildly_different_units():
+    rows, response = table(200, 6)
+    rows = rows * [1, 1, 1, 1, 1, 1e-3]  # the last column is noise, so its units cost nothing
+    ConformalLasso().fit(rows, response)
+    with warns("this few. Use standardize=True"):
+        ConformalLasso().fit(rows[:50], response[:50])
+
+
 def test_units_draw_a_warning_only_when_they_hurt():
     with warns("standardize=True"):
         ConformalLasso().fit(
