@@ -26,7 +26,10 @@ def project(X, y, lam):
         lambda: lsq_linear(system[:, ::-1], goal, (0, np.inf), "bvls", tol=1e-14, max_iter=10_000).x[::-1],
     )
     for solver in solvers:
-        weights = solver()
+        try:
+            weights = solver()
+        except RuntimeError:  # the nnls of SciPy 1.13 can cycle
+            continue
         coef = weights / (1 - system[-1] @ weights)
         resid = y - X @ coef
         dual, slack = X.T @ resid, 1e-12 * (1 + coef.sum())

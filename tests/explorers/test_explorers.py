@@ -97,7 +97,9 @@ def test_scores(model):
         )
 
 
-@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.filterwarnings(
+    "error::UserWarning", "ignore::DeprecationWarning:matplotlib", "ignore:::pyparsing"
+)
 @pytest.mark.parametrize("kind", ["frame", "sparse and wide", "tall"])
 @pytest.mark.parametrize("name", "candidate homotopy intervals leverage methods penalty scores".split())
 def test_on_a_users_own_model(name, kind):

@@ -87,7 +87,7 @@ def test_column_vector_y(column):
 
 @pytest.mark.parametrize("shape", [(3000, 20_000), (100_000, 200)])
 def test_sparse_input_is_never_densified(shape):
-    big = sparse.random_array(shape, density=0.003, format="csr", rng=np.random.default_rng(0))
+    big = sparse.random_array(shape, density=0.003, format="csr", random_state=np.random.default_rng(0))
     response = big[:, :5].sum(axis=1) + np.random.default_rng(1).normal(size=shape[0]) / 10
     ConformalLasso(1.0).fit(big[:50], response[:50]).predict_interval(big[:1])  # compile first
     tracemalloc.start()
