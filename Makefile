@@ -1,15 +1,21 @@
 PYTHON ?= python3
 DEV := .venv/dev/bin
+PYTEST := pytest -q -n auto --maxprocesses 4 --dist worksteal
 
+# pip writes no bytecode, since most of what it installs is never imported. Python writes it on first use.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test fresh-export lint notebooks docs export outputs lab bench experiments oldest long-run
+.PHONY: demo test long-test fresh-export lint notebooks docs export outputs lab bench experiments oldest long-run
 .SECONDARY:
 
 demo: .venv/base/ready
 	.venv/base/bin/python -m conflasso.demo
 
 test: fresh-export lint notebooks docs
-	$(DEV)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(DEV)/$(PYTEST) -m "not long"
+
+long-test: .venv/dev/ready
+	$(DEV)/$(PYTEST) -m long
 
 # Export into a copy, so that the check neither repairs the tree nor misses a module whose notebook is gone.
 fresh-export: .venv/dev/ready
@@ -58,7 +64,7 @@ oldest: .venv/dev/ready
 	$(PYTHON) -m venv .venv/oldest
 	$(DEV)/python tests/oldest_versions.py > .venv/oldest/constraints.txt
 	.venv/oldest/bin/python -m pip install --quiet --constraint .venv/oldest/constraints.txt --editable ".[dev]"
-	.venv/oldest/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	.venv/oldest/bin/$(PYTEST)
 
 long-run: .venv/base/ready
 	.venv/base/bin/python tests/long_run.py
@@ -67,5 +73,5 @@ long-run: .venv/base/ready
 .venv/%/ready: settings.ini setup.py
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "conflasso needs Python 3.11 or later: set PYTHON")'
 	$(PYTHON) -m venv .venv/$*
-	.venv/$*/bin/python -m pip install --quiet --editable ".$(if $(filter base,$*),,[$*])"
+	.venv/$*/bin/python -m pip install --quiet --no-compile --editable ".$(if $(filter base,$*),,[$*])"
 	touch $@

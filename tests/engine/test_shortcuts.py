@@ -55,7 +55,7 @@ def test_bands_give_what_every_row_gives(seed, monkeypatch):
             assert_same_set(found, each)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, 1, 2, pytest.param(3, marks=pytest.mark.long)])
 def test_wide_tables_match_refits(seed):
     problem = smooth_problem(seed, 60, 500 if seed % 2 else 1200, rho=seed % 2, standardize=seed > 1)
     problem.X[0, :50] *= 30

@@ -92,10 +92,12 @@ def copy_and_run_tutorial(python, site, environment, tmp_path, pattern):
     assert copied == {path.relative_to(ROOT / "nbs") for path in expected}
     link_packages(runtime_packages("pandas", {}), site)
     notebooks = set(tmp_path.glob(f"lessons/{pattern}")) - {mine}
+    assert notebooks
     return run(python, "-c", RUN_NOTEBOOKS, *notebooks, cwd=mine.parent, MPLBACKEND="agg", **environment)
 
 
-def test_wheel_from_sdist_installed_read_only(source, tmp_path):
+@pytest.mark.parametrize("compiled", [False, pytest.param(True, marks=pytest.mark.long)])
+def test_wheel_from_sdist_installed_read_only(compiled, source, tmp_path):
     def forbid_writing(site):  # permissions would not stop root, but a file in the folder's place does
         shutil.rmtree(site / "conflasso" / "_engine" / "__pycache__", ignore_errors=True)
         (site / "conflasso" / "_engine" / "__pycache__").touch()
@@ -105,11 +107,11 @@ def test_wheel_from_sdist_installed_read_only(source, tmp_path):
     (wheel,) = (source / "dist").glob("*.whl")
     assert any(name.endswith("LICENSE") for name in zipfile.ZipFile(wheel).namelist())
     python, site, environment = install_and_demo(wheel, tmp_path, forbid_writing)
-    assert (
-        str(tmp_path / "cache")
-        in run(python, "-m", "conflasso.precompile", cwd=tmp_path, **environment).stdout
-    )
-    assert "compiling" not in copy_and_run_tutorial(python, site, environment, tmp_path, "guide/*").stderr
+    if compiled:
+        precompile = run(python, "-m", "conflasso.precompile", cwd=tmp_path, **environment)
+        assert str(tmp_path / "cache") in precompile.stdout
+    pattern = "guide/*" if compiled else "tutorial/01*"
+    assert "compiling" not in copy_and_run_tutorial(python, site, environment, tmp_path, pattern).stderr
 
 
 def test_install_from_git(source, tmp_path):
