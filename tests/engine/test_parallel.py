@@ -86,6 +86,7 @@ def test_progress_bar_on_request(capsys):
     assert "70/70" in capsys.readouterr().err
 
 
+@pytest.mark.long
 def test_dask_cluster(tmp_path):
     X, y, X_new, _, _ = gaussian(60, 150, 3, 1.0, 20, 0.0)
     model = ConformalLasso(8.0).fit(X, y)

@@ -200,6 +200,7 @@ def test_the_model_and_the_caller_do_not_share_arrays(form):
     given, response, more = form(X[:40].copy()), y[:40].copy(), X[40:].copy()
     model = ConformalLasso(1.0).fit(given, response).partial_fit(more, y[40:])
     before = model.predict_interval(X)
+    model.predict_interval(X, scale=lambda rows: 1 + abs(rows).sum(axis=1))
     assert (given != X[:40]).sum().sum() == 0 and (response == y[:40]).all()
     given *= 0
     response[:], more[:], model.coef_[:] = 0, 0, 0
