@@ -10,7 +10,7 @@ import pytest
 from scipy import sparse
 from sklearn.exceptions import DataConversionWarning, NotFittedError
 
-from conflasso import ConformalLasso
+from conflasso import ConformalLasso, ConformalWarning
 
 rng = np.random.default_rng(0)
 X = rng.integers(0, 2, (45, 4)).astype(float)
@@ -199,8 +199,8 @@ def test_reordered_columns_are_caught(frame):
 def test_the_model_and_the_caller_do_not_share_arrays(form):
     given, response, more = form(X[:40].copy()), y[:40].copy(), X[40:].copy()
     model = ConformalLasso(1.0).fit(given, response).partial_fit(more, y[40:])
-    before = model.predict_interval(X)
-    model.predict_interval(X, scale=lambda rows: 1 + abs(rows).sum(axis=1))
+    with pytest.warns(ConformalWarning, match="same value"):
+        before = model.predict_interval(X, scale=lambda rows: 1 + (rows * 0).sum(axis=1))
     assert (given != X[:40]).sum().sum() == 0 and (response == y[:40]).all()
     given *= 0
     response[:], more[:], model.coef_[:] = 0, 0, 0
