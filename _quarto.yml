@@ -4,6 +4,7 @@ project:
   render:
     - nbs/*.ipynb
     - nbs/*/*.ipynb
+    - nbs/*/*/*.ipynb
 
 format:
   html:
@@ -86,25 +87,40 @@ website:
         contents:
           - nbs/library/package.ipynb
           - nbs/library/estimator.ipynb
-          - nbs/library/advice.ipynb
-          - nbs/library/arguments.ipynb
-          - nbs/library/baselines.ipynb
-          - nbs/library/demo.ipynb
-          - nbs/library/frames.ipynb
-          - nbs/library/gcv.ipynb
-          - nbs/library/inputs.ipynb
-          - nbs/library/interop.ipynb
-          - nbs/library/metrics.ipynb
+          - nbs/library/results.ipynb
           - nbs/library/path.ipynb
           - nbs/library/pipelines.ipynb
-          - nbs/library/precompile.ipynb
-          - nbs/library/results.ipynb
-          - nbs/library/saving.ipynb
           - nbs/library/scales.ipynb
-          - nbs/library/scores.ipynb
-          - nbs/library/targets.ipynb
+          - nbs/library/metrics.ipynb
+          - nbs/library/baselines.ipynb
+          - nbs/library/demo.ipynb
+          - nbs/library/precompile.ipynb
+          - nbs/library/gcv.ipynb
           - nbs/library/tuning.ipynb
-          - nbs/library/warnings.ipynb
+          - section: Inputs
+            contents:
+              - nbs/library/inputs/warnings.ipynb
+              - nbs/library/inputs/frames.ipynb
+              - nbs/library/inputs/arrays.ipynb
+              - nbs/library/inputs/arguments.ipynb
+              - nbs/library/inputs/per_row.ipynb
+              - nbs/library/inputs/ranking.ipynb
+              - nbs/library/inputs/advice.ipynb
+          - section: Working with scikit-learn
+            contents:
+              - nbs/library/interop/turns.ipynb
+              - nbs/library/interop/targets.ipynb
+              - nbs/library/interop/linear_models.ipynb
+          - section: The fitted model
+            contents:
+              - nbs/library/model/folds.ipynb
+              - nbs/library/model/fitted.ipynb
+              - nbs/library/model/queries.ipynb
+          - section: Saving
+            contents:
+              - nbs/library/saving/format.ipynb
+              - nbs/library/saving/old_pickles.ipynb
+              - nbs/library/saving/copies.ipynb
       - section: Plots and explorers
         contents:
           - nbs/explorers/chapters.ipynb

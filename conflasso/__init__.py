@@ -7,27 +7,22 @@ __all__ = ['ConformalLasso', 'ConformalPipeline', 'ConformalWarning', 'Exactness
            'PredictionSet', 'PredictionSets', 'coverage', 'coverage_by_group', 'interval_score', 'learn_scale',
            'mean_length']
 
-# %% ../nbs/library/package.ipynb #afc13567
+# %% ../nbs/library/package.ipynb #cbf81dfd
 import importlib as _importlib
 import typing as _typing
 from importlib import metadata as _metadata
 
-from . import textbook as textbook
-from ._engine.guard import ExactnessError as ExactnessError
-from ._warnings import ConformalWarning as ConformalWarning
-from .estimator import ConformalLasso as ConformalLasso
-from .metrics import coverage as coverage
-from .metrics import coverage_by_group as coverage_by_group
-from .metrics import interval_score as interval_score
-from .metrics import mean_length as mean_length
-from .path import HomotopyPath as HomotopyPath
-from .path import PathPoint as PathPoint
-from .pipelines import ConformalPipeline as ConformalPipeline
-from .results import PredictionSet as PredictionSet
-from .results import PredictionSets as PredictionSets
-from .scales import learn_scale as learn_scale
+from ._saving.old_pickles import register_old_modules as _register_old_modules
 
 if _typing.TYPE_CHECKING:
+    from conflasso import estimator as estimator
+    from conflasso import metrics as metrics
+    from conflasso import path as path
+    from conflasso import pipelines as pipelines
+    from conflasso import results as results
+    from conflasso import scales as scales
+    from conflasso import textbook as textbook
+    from conflasso._engine.guard import ExactnessError as ExactnessError
     from conflasso._explorers.choices import explore_leverage as explore_leverage
     from conflasso._explorers.choices import explore_methods as explore_methods
     from conflasso._explorers.choices import explore_penalty as explore_penalty
@@ -35,7 +30,20 @@ if _typing.TYPE_CHECKING:
     from conflasso._explorers.walk import explore_candidate as explore_candidate
     from conflasso._explorers.walk import explore_homotopy as explore_homotopy
     from conflasso._explorers.walk import explore_intervals as explore_intervals
+    from conflasso._inputs.warnings import ConformalWarning as ConformalWarning
+    from conflasso.estimator import ConformalLasso as ConformalLasso
+    from conflasso.metrics import coverage as coverage
+    from conflasso.metrics import coverage_by_group as coverage_by_group
+    from conflasso.metrics import interval_score as interval_score
+    from conflasso.metrics import mean_length as mean_length
+    from conflasso.path import HomotopyPath as HomotopyPath
+    from conflasso.path import PathPoint as PathPoint
+    from conflasso.pipelines import ConformalPipeline as ConformalPipeline
+    from conflasso.results import PredictionSet as PredictionSet
+    from conflasso.results import PredictionSets as PredictionSets
+    from conflasso.scales import learn_scale as learn_scale
 
+# nbdev makes __all__ of this. The explorers are left out, so that a star import draws in no plotting.
 _all_ = [
     "ConformalLasso",
     "ConformalPipeline",
@@ -57,17 +65,45 @@ try:
 except _metadata.PackageNotFoundError:  # imported from a checkout that is not installed
     __version__ = "unknown"
 
-# %% ../nbs/library/package.ipynb #1267a3a3
-_EXPLORERS = {f"explore_{name}": "walk" for name in ("candidate", "homotopy", "intervals")} | {
-    f"explore_{name}": "choices" for name in ("leverage", "methods", "penalty", "scores")
+_register_old_modules()
+
+# %% ../nbs/library/package.ipynb #c4d20d52
+_MODULES = ("estimator", "metrics", "path", "pipelines", "results", "scales", "textbook")
+_HOME_OF = {
+    "ConformalLasso": "conflasso.estimator",
+    "ConformalPipeline": "conflasso.pipelines",
+    "ConformalWarning": "conflasso._inputs.warnings",
+    "ExactnessError": "conflasso._engine.guard",
+    "HomotopyPath": "conflasso.path",
+    "PathPoint": "conflasso.path",
+    "PredictionSet": "conflasso.results",
+    "PredictionSets": "conflasso.results",
+    "coverage": "conflasso.metrics",
+    "coverage_by_group": "conflasso.metrics",
+    "explore_candidate": "conflasso._explorers.walk",
+    "explore_homotopy": "conflasso._explorers.walk",
+    "explore_intervals": "conflasso._explorers.walk",
+    "explore_leverage": "conflasso._explorers.choices",
+    "explore_methods": "conflasso._explorers.choices",
+    "explore_penalty": "conflasso._explorers.choices",
+    "explore_scores": "conflasso._explorers.choices",
+    "interval_score": "conflasso.metrics",
+    "learn_scale": "conflasso.scales",
+    "mean_length": "conflasso.metrics",
 }
 
 
 def __getattr__(name: str) -> _typing.Any:
-    if name not in _EXPLORERS:
+    """The public module, class or function `name`, imported on first use."""
+    if name in _MODULES:
+        return _importlib.import_module(f"conflasso.{name}")
+    if name not in _HOME_OF:
         raise AttributeError(f"module 'conflasso' has no attribute {name!r}")
-    return getattr(_importlib.import_module(f"conflasso._explorers.{_EXPLORERS[name]}"), name)
+    found = getattr(_importlib.import_module(_HOME_OF[name]), name)
+    globals()[name] = found
+    return found
 
 
 def __dir__() -> list[str]:
-    return sorted([*globals(), *_EXPLORERS])
+    """Every name in the package, whether or not it has been imported yet."""
+    return sorted({*globals(), *_MODULES, *_HOME_OF})

@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from ._advice import check_units
 from ._engine.driver import Scores, find_intervals, find_p_values, progress_bar
 from ._engine.fit import Fit
 from ._engine.ladder import Ladder, choose_along, choose_at, spans
 from ._engine.ranking import LOWER, UPPER
 from ._engine.table import Rows
 from ._engine.units import Settings
-from ._inputs import Floats, Ints
+from ._inputs.advice import check_units
+from ._inputs.arrays import Floats, Ints
 
 # %% ../nbs/library/gcv.ipynb #74de7c11
 def tuned_fit(rows: Rows, settings: Settings, advise: bool = False) -> tuple[Fit, Ladder]:

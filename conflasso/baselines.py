@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['refit_p_value', 'grid_interval', 'split_interval']
 
-# %% ../nbs/library/baselines.ipynb #283bd3fc
+# %% ../nbs/library/baselines.ipynb #1c495992
 from math import ceil
 from typing import Any
 
@@ -13,27 +13,42 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.linear_model import ElasticNet, LinearRegression, Ridge
 
-from ._arguments import as_confidence, as_penalty, search_window
-from ._inputs import Floats, as_features, as_row, as_table
+from ._inputs.arguments import as_confidence, as_penalty, search_window
+from ._inputs.arrays import Floats, as_features, as_row, as_table
+from ._inputs.ranking import SHAVE
+from ._interop.turns import one_at_a_time
 
-# %% ../nbs/library/baselines.ipynb #5bcdecdf
+# %% ../nbs/library/baselines.ipynb #8b334ab7
+_TIGHT_TOLERANCE = 1e-13  # near rounding, for a refit that serves as a reference
+_USUAL_TOLERANCE = 1e-4  # scikit-learn's default, for the methods that people use
+_MOST_ITERATIONS = 1_000_000  # so that the tolerance is what stops a fit
+
+
 def _solver(rows: int, lam: float, rho: float, fit_intercept: bool, tol: float) -> Any:
     """The scikit-learn model with penalties `lam` and `rho` on the sum of squares over `rows` rows."""
-    lam, rho = as_penalty(lam, "lam"), as_penalty(rho, "rho")
+    lam = as_penalty(lam, "lam")
+    rho = as_penalty(rho, "rho")
+    if lam == 0 and rho == 0:
+        return LinearRegression(fit_intercept=fit_intercept)
     if lam == 0:
-        return (
-            Ridge(rho, fit_intercept=fit_intercept) if rho else LinearRegression(fit_intercept=fit_intercept)
-        )
-    options = {"fit_intercept": fit_intercept, "tol": tol, "max_iter": 1_000_000, "warm_start": True}
-    return ElasticNet((lam + rho) / rows, l1_ratio=lam / (lam + rho), **options)
+        return Ridge(rho, fit_intercept=fit_intercept)
+    return ElasticNet(
+        alpha=(lam + rho) / rows,
+        l1_ratio=lam / (lam + rho),
+        fit_intercept=fit_intercept,
+        tol=tol,
+        max_iter=_MOST_ITERATIONS,
+        warm_start=True,
+    )
 
 
 def _refit(solver: Any, rows: Floats, responses: Floats) -> Floats:
-    """The absolute residuals of a fit."""
-    solver.fit(rows, responses)
+    """The absolute residual of each of the `rows`, after fitting `solver` to them."""
+    with one_at_a_time():
+        solver.fit(rows, responses)
     return np.abs(responses - rows @ solver.coef_ - solver.intercept_)
 
-# %% ../nbs/library/baselines.ipynb #7c08fc18
+# %% ../nbs/library/baselines.ipynb #106e39d3
 def refit_p_value(
     X: ArrayLike,
     y: ArrayLike,
@@ -62,17 +77,17 @@ def refit_p_value(
     """
     rows, responses = as_table(X, y, dense=True)
     rows = np.vstack([rows, as_row(x, rows.shape[1])])
-    solver = _solver(len(rows), lam, rho, fit_intercept, 1e-13)
+    solver = _solver(len(rows), lam, rho, fit_intercept, _TIGHT_TOLERANCE)
     scores = _refit(solver, rows, np.append(responses, candidate))
     return float(np.mean(scores >= scores[-1]))
 
-# %% ../nbs/library/baselines.ipynb #497c2269
+# %% ../nbs/library/baselines.ipynb #ee4f7e1f
 def _quantile(scores: Floats, confidence: float) -> float:
-    """The k-th smallest of the n `scores`. The shaving keeps 100 * 0.55 from rounding up to 56."""
-    k = ceil((len(scores) + 1) * confidence * (1 - 1e-12))
+    """The k-th smallest of the n `scores`, or infinity if the level needs more than n."""
+    k = ceil((len(scores) + 1) * confidence * SHAVE)
     return float(np.partition(scores, k - 1)[k - 1]) if k <= len(scores) else np.inf
 
-# %% ../nbs/library/baselines.ipynb #e6e33f96
+# %% ../nbs/library/baselines.ipynb #df1e5350
 def grid_interval(
     X: ArrayLike,
     y: ArrayLike,
@@ -97,19 +112,25 @@ def grid_interval(
     Raises:
         ValueError: As for `refit_p_value`.
     """
-    (rows, responses), level = as_table(X, y, dense=True), as_confidence(confidence)
+    rows, responses = as_table(X, y, dense=True)
+    level = as_confidence(confidence)
     new_rows = as_features(X_new, rows.shape[1], dense=True)
-    grid = np.linspace(*search_window(responses), size)
-    solver, ends = _solver(len(rows) + 1, lam, rho, fit_intercept, 1e-4), np.full((len(new_rows), 2), np.nan)
+    low, high = search_window(responses)
+    grid = np.linspace(low, high, size)
+    solver = _solver(len(rows) + 1, lam, rho, fit_intercept, _USUAL_TOLERANCE)
+    ends = np.full((len(new_rows), 2), np.nan)
     for i, x in enumerate(new_rows):
-        stacked = np.asfortranarray(np.vstack([rows, x]))
-        trials = (_refit(solver, stacked, np.append(responses, candidate)) for candidate in grid)
-        accepted = grid[[scores[-1] <= _quantile(scores[:-1], level) for scores in trials]]
-        if len(accepted):
-            ends[i] = accepted[0], accepted[-1]
+        stacked = np.asfortranarray(np.vstack([rows, x]))  # the order that coordinate descent reads
+        accepted = []
+        for candidate in grid:
+            scores = _refit(solver, stacked, np.append(responses, candidate))
+            if scores[-1] <= _quantile(scores[:-1], level):
+                accepted.append(candidate)
+        if accepted:
+            ends[i] = [accepted[0], accepted[-1]]
     return ends
 
-# %% ../nbs/library/baselines.ipynb #057aea16
+# %% ../nbs/library/baselines.ipynb #e3e85fc4
 def split_interval(
     X: ArrayLike,
     y: ArrayLike,
@@ -132,11 +153,16 @@ def split_interval(
     Raises:
         ValueError: As for `refit_p_value`.
     """
-    (rows, responses), level = as_table(X, y), as_confidence(confidence)
-    fitted, held = np.array_split(np.random.default_rng(random_state).permutation(len(responses)), 2)
-    solver = _solver(len(responses), lam, rho, fit_intercept, 1e-4)
-    if lam == 0 and rho > 0:  # Ridge, unlike ElasticNet, does not scale its penalty with the rows
+    rows, responses = as_table(X, y)
+    level = as_confidence(confidence)
+    shuffled = np.random.default_rng(random_state).permutation(len(responses))
+    fitted, held = np.array_split(shuffled, 2)
+    solver = _solver(len(responses), lam, rho, fit_intercept, _USUAL_TOLERANCE)
+    if isinstance(solver, Ridge):  # unlike ElasticNet, it does not scale its penalty with the rows
         solver.alpha *= len(fitted) / len(responses)
-    solver.fit(rows[fitted], responses[fitted])
-    margin = _quantile(np.abs(responses[held] - rows[held] @ solver.coef_ - solver.intercept_), level)
-    return solver.predict(as_features(X_new, rows.shape[1]))[:, None] + [-margin, margin]
+    with one_at_a_time():
+        solver.fit(rows[fitted], responses[fitted])
+        predictions = solver.predict(as_features(X_new, rows.shape[1]))
+    scores = np.abs(responses[held] - rows[held] @ solver.coef_ - solver.intercept_)
+    margin = _quantile(scores, level)
+    return np.column_stack([predictions - margin, predictions + margin])

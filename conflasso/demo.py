@@ -5,14 +5,19 @@
 # %% auto #0
 __all__ = ['main']
 
-# %% ../nbs/library/demo.ipynb #5a1b3f51
+# %% ../nbs/library/demo.ipynb #8667198a
+import numpy as np
 from sklearn.datasets import load_diabetes
 
 from .baselines import split_interval
 from .estimator import ConformalLasso
 from .metrics import coverage, mean_length
 
-# %% ../nbs/library/demo.ipynb #4d81a22c
+# %% ../nbs/library/demo.ipynb #51de8c17
+_TRAINING_ROWS = 300
+_SEEDS = 20
+
+
 def main(figure: str = "demo.png") -> None:
     """Fit on 300 rows, report on the other 142, and save a picture as `figure`."""
     from matplotlib.figure import Figure
@@ -20,20 +25,24 @@ def main(figure: str = "demo.png") -> None:
     from conflasso.plots import plot_sets
 
     X, y = load_diabetes(return_X_y=True)
-    model = ConformalLasso().fit(X[:300], y[:300])
-    sets = model.predict_set(X[300:], confidence=0.9)
-    print(f"Fitted on 300 rows, with lam = {model.lam_:.3g} by cross-validation.\n\n{sets}\n")
+    X_train, X_test = np.split(X, [_TRAINING_ROWS])
+    y_train, y_test = np.split(y, [_TRAINING_ROWS])
+    model = ConformalLasso().fit(X_train, y_train)
+    sets = model.predict_set(X_test, confidence=0.9)
+    print(f"Fitted on {len(y_train)} rows, with lam = {model.lam_:.3g} by cross-validation.\n\n{sets}\n")
 
-    splits = [split_interval(X[:300], y[:300], X[300:], model.lam_, random_state=seed) for seed in range(20)]
+    splits = [
+        split_interval(X_train, y_train, X_test, model.lam_, random_state=seed) for seed in range(_SEEDS)
+    ]
     print("method           coverage  mean length")
     for name, found in (("exact", sets), ("split (seed 0)", splits[0])):
-        print(f"{name:16} {coverage(found, y[300:]):8.3f} {mean_length(found):12.1f}")
+        print(f"{name:16} {coverage(found, y_test):8.3f} {mean_length(found):12.1f}")
     lengths = [mean_length(found) for found in splits]
-    print(f"Over 20 seeds, the split length runs from {min(lengths):.1f} to {max(lengths):.1f}.")
+    print(f"Over {_SEEDS} seeds, the split length runs from {min(lengths):.1f} to {max(lengths):.1f}.")
 
     canvas = Figure(figsize=(8, 3.2), layout="constrained")
-    ax = plot_sets(sets, y[300:], canvas.subplots())
-    ax.set(title="Exact conformal sets for 142 held-out patients", ylabel="disease progression")
+    ax = plot_sets(sets, y_test, canvas.subplots())
+    ax.set(title=f"Exact conformal sets for {len(y_test)} held-out patients", ylabel="disease progression")
     canvas.savefig(figure, dpi=110)
     print(f"\nSaved {figure}")
 

@@ -5,58 +5,61 @@
 # %% auto #0
 __all__ = ['ConformalLasso']
 
-# %% ../nbs/library/estimator.ipynb #0bb73ff4
+# %% ../nbs/library/estimator.ipynb #07f98eec
 import inspect
-from functools import partial
-from numbers import Integral
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import NotFittedError
 
-from ._advice import check_parameters, check_unseen
-from conflasso._arguments import (
-    USUAL_LEVEL,
-    as_factors,
-    as_flag,
-    as_jobs,
-    as_levels,
-    as_penalty,
-    as_positions,
-    as_range,
-    as_standardize,
-    default_windows,
-    resolution_of,
-    wants_intervals,
-)
-from ._engine.driver import find_intervals, find_p_values
 from ._engine.fit import Fit
-from ._engine.ladder import Ladder
 from ._engine.table import Rows
-from ._engine.units import Settings
-from ._engine.updates import add_rows, remove_rows
-from conflasso._frames import (
-    check_columns,
-    check_order,
-    check_row,
-    column_record,
-    column_types,
-    index_hashes,
-    row_index,
+from ._inputs.advice import check_parameters
+from ._inputs.arguments import USUAL_LEVEL, as_positions, as_range, wants_intervals
+from ._inputs.arrays import Floats, as_grid, as_row, as_sample_weight, as_table, as_vector
+from ._inputs.frames import check_columns, check_order, check_row, row_index
+from ._inputs.per_row import CallRows, PerRow, added_sample_weight, new_sample_weight
+from ._inputs.ranking import RankingOptions
+from ._interop.linear_models import check_same_fit, penalties_of
+from conflasso._model.fitted import (
+    FITTED_ATTRIBUTES,
+    FittedModel,
+    Parameters,
+    fit_model,
+    fitted_attributes,
+    record_table,
+    with_rows,
+    without_rows,
 )
-from ._gcv import tuned_fit, tuned_intervals, tuned_p_values
-from ._inputs import Floats, as_features, as_grid, as_row, as_sample_weight, as_table, as_vector
-from ._interop import check_same_fit, penalties_of
-from ._saving import load_state, save_state
-from ._scores import PerRow, PerRowValues, as_scores, find_thresholds, new_sample_weight
-from ._tuning import RULES, UNUSED_GROUPS, cross_validate
-from ._warnings import warn
+from ._model.queries import call_rows, find_sets, hulls_for, p_values_at, sets_for
+from ._saving.copies import deep_copy, shallow_copy
+from ._saving.format import load_model, save_model
 from .path import HomotopyPath
-from .results import PredictionSets
 
-# %% ../nbs/library/estimator.ipynb #bd82fa4e
+# %% ../nbs/library/estimator.ipynb #408045eb
+def _read(self: "ConformalLasso") -> FittedModel:
+    """The fitted value, as it is at this moment."""
+    if not hasattr(self, "_model"):
+        raise NotFittedError("This ConformalLasso is not fitted yet. Call fit first.")
+    return self._model
+
+
+def _swap_in(self: "ConformalLasso", model: FittedModel) -> "ConformalLasso":
+    """The estimator, with `model` and its public attributes in place of the last one's, all at once."""
+    attributes = vars(self).copy()
+    for name in FITTED_ATTRIBUTES:
+        attributes.pop(name, None)
+    self.__dict__ = attributes | fitted_attributes(model) | {"_model": model}
+    return self
+
+
+def _parameters(self: "ConformalLasso") -> Parameters:
+    """The constructor's arguments, as they are at this moment."""
+    return Parameters(**{name: getattr(self, name) for name in Parameters._fields})
+
+# %% ../nbs/library/estimator.ipynb #b1348d5d
 def _fit_table(
     self: "ConformalLasso",
     X: ArrayLike,
@@ -84,86 +87,18 @@ def _fit_table(
     matrix, response = as_table(X, y)
     check_order(row_index(X), groups, "groups")
     weight = None if sample_weight is None else as_sample_weight(sample_weight, len(response), row_index(X))
-    record = {**column_record(X), "_types": column_types(X), "_index": index_hashes(row_index(X))}
-    return _fit_rows(self, Rows((matrix,), response, None, weight), groups, record)
+    rows = Rows((matrix,), response, weight=weight)
+    return _swap_in(self, fit_model(_parameters(self), rows, record_table(X), groups))
 
+# %% ../nbs/library/estimator.ipynb #9972084f
+def _read_for(self: "ConformalLasso", X: Any) -> tuple[FittedModel, CallRows]:
+    """The fitted value, and the new rows `X` checked against it."""
+    model = _read(self)
+    check_columns(model.record.names, X)
+    check_parameters(self, model.fit.settings)
+    return model, call_rows(model, X)
 
-def _adopt(self: "ConformalLasso", fit: Fit, **attributes: Any) -> "ConformalLasso":
-    self.__dict__.update(
-        attributes, _fit=fit, coef_=fit.coef.copy(), intercept_=fit.intercept, lam_=fit.settings.lam
-    )
-    self.n_features_in_, self.n_samples_ = len(fit.coef), len(fit.held.y)
-    return self
-
-
-def _fitted(self: "ConformalLasso") -> Fit:
-    if not hasattr(self, "_fit"):
-        raise NotFittedError("This ConformalLasso is not fitted yet. Call fit first.")
-    return self._fit
-
-# %% ../nbs/library/estimator.ipynb #e207adcb
-_RECORD = ("feature_names_in_", "_labels", "_types", "_index")
-
-
-def _fit_rows(self: "ConformalLasso", rows: Rows, groups: Any, record: dict[str, Any]) -> "ConformalLasso":
-    """`record` is what the model is to remember of the table that the rows came in."""
-    rule = self.lam if isinstance(self.lam, str) and self.lam in (*RULES, "gcv") else None
-    if not rows.total_weight:
-        raise ValueError("Every sample_weight is zero. At least one weight must be positive.")
-    settings = Settings(
-        1.0 if rule else as_penalty(self.lam, "lam"),
-        as_penalty(self.rho, "rho"),
-        as_flag(self.fit_intercept, "fit_intercept"),
-        as_standardize(self.standardize),
-        resolution_of(record["_types"]),
-        as_factors(
-            self.penalty_factor, record.get("feature_names_in_", record.get("_labels")), rows.X.shape[1]
-        ),
-        as_flag(self.positive, "positive"),
-    )
-    n_jobs, curve = as_jobs(self.n_jobs), dict[str, Floats]()
-    if groups is not None and len(groups) != len(rows.y):
-        raise ValueError(f"groups has {len(groups)} values, but there are {len(rows.y)} rows.")
-    if rule in RULES:
-        lam, curve = cross_validate(rule, rows, settings, self.cv, groups, self.random_state, n_jobs)
-        settings = settings._replace(lam=lam)
-    elif groups is not None:
-        warn(UNUSED_GROUPS.format(f"lam={self.lam!r} needs none"))
-    elif self.cv not in (5, None) and isinstance(self.cv, Integral) or hasattr(self.cv, "split"):
-        warn(f'cv has no effect, because lam={self.lam!r} needs no folds. Leave it out, or use lam="cv".')
-    fit, ladder = tuned_fit(rows, settings, advise=True) if rule == "gcv" else (Fit(rows, settings), None)
-    for name in (*_RECORD, "cv_lams_", "cv_errors_"):
-        self.__dict__.pop(name, None)
-    return _adopt(
-        self, fit, **record, **curve, _ladder=ladder, _tuned_on=len(rows.y) if rule in RULES else None
-    )
-
-# %% ../nbs/library/estimator.ipynb #dcf4ffb7
-def _new_rows(self: "ConformalLasso", X: Any) -> tuple[Fit, PerRowValues]:
-    fit = _fitted(self)
-    check_columns(self, X)
-    check_parameters(self, fit.settings)
-    return fit, PerRowValues(fit.held, as_features(X, len(fit.coef)), X, self._types, self._index)
-
-
-def _sets(
-    self: "ConformalLasso", X: Any, confidence: Any, y_range: Any, progress: bool, *ranking: Any
-) -> list[PredictionSets]:
-    (fit, new), levels, cut = _new_rows(self, X), as_levels(confidence), as_range(y_range)
-    (scores, labels), predictions = as_scores(new, *ranking), fit.predict(new.X)
-    thresholds = find_thresholds(scores, levels, ranking[2] is not None, labels)
-    window = np.tile(cut, (len(predictions), 1)) if cut else default_windows(fit.rows.y, predictions)
-    find = partial(tuned_intervals, self._ladder) if self._ladder else partial(find_intervals, fit)
-    keys, ends = find(new.X, scores, thresholds, window, cut is not None, as_jobs(self.n_jobs), progress)
-    at_level, owners = np.divmod(keys, max(len(predictions), 1))
-    whole = (ends == (cut or (-np.inf, np.inf))).all(axis=1) & (thresholds[owners, at_level] >= 0)
-    check_unseen(fit, new.X, owners[whole], getattr(self, "feature_names_in_", None))
-    return [
-        PredictionSets(owners[at_level == at], ends[at_level == at], predictions, float(level), row_index(X))
-        for at, level in enumerate(levels)
-    ]
-
-# %% ../nbs/library/estimator.ipynb #b7251bb5
+# %% ../nbs/library/estimator.ipynb #9d5d795b
 def _predict_set(
     self: "ConformalLasso",
     X: ArrayLike,
@@ -202,10 +137,14 @@ def _predict_set(
         ValueError: If the rows do not match the training columns, or an option is not usable.
         ExactnessError: If a row's set cannot be decided in floating point.
     """
-    sets = _sets(self, X, confidence, y_range, progress, side, scale, weights, strata, sample_weight)
-    return sets if np.ndim(confidence) else sets[0]
+    model, rows = _read_for(self, X)
+    options = RankingOptions(
+        side=side, scale=scale, weights=weights, strata=strata, sample_weight=sample_weight
+    )
+    sets = find_sets(model, rows, confidence, y_range, options, self.n_jobs, progress)
+    return sets_for(confidence, sets)
 
-# %% ../nbs/library/estimator.ipynb #22d96e3b
+# %% ../nbs/library/estimator.ipynb #04571a3c
 def _predict_interval(
     self: "ConformalLasso",
     X: ArrayLike,
@@ -228,15 +167,14 @@ def _predict_interval(
     Returns:
         Shape (m, 2), or (m, 2, L) for a list of L levels. An empty set gives NaN.
     """
-    return _hulls(
-        _sets(self, X, confidence, y_range, progress, side, scale, weights, strata, sample_weight), confidence
+    model, rows = _read_for(self, X)
+    options = RankingOptions(
+        side=side, scale=scale, weights=weights, strata=strata, sample_weight=sample_weight
     )
+    sets = find_sets(model, rows, confidence, y_range, options, self.n_jobs, progress)
+    return hulls_for(confidence, sets)
 
-
-def _hulls(sets: list[PredictionSets], confidence: Any) -> Floats:
-    return np.stack([each.hulls for each in sets], axis=-1) if np.ndim(confidence) else sets[0].hulls
-
-# %% ../nbs/library/estimator.ipynb #eb517972
+# %% ../nbs/library/estimator.ipynb #d006dd30
 def _predict(
     self: "ConformalLasso",
     X: ArrayLike,
@@ -264,25 +202,26 @@ def _predict(
     Raises:
         TypeError: If an option of the sets is given without `return_interval`.
     """
-    options = dict(y_range=y_range, scale=scale, weights=weights, strata=strata, sample_weight=sample_weight)
-    options |= {"side": None if side == "both" else side, "progress": progress or None}
-    if wants_intervals(return_interval, confidence, options):
-        sets = _sets(self, X, confidence, y_range, progress, side, scale, weights, strata, sample_weight)
-        return sets[0].predictions, _hulls(sets, confidence)
-    fit, new = _new_rows(self, X)
-    return fit.predict(new.X)
+    given = {
+        "y_range": y_range,
+        "scale": scale,
+        "weights": weights,
+        "strata": strata,
+        "sample_weight": sample_weight,
+        "side": None if side == "both" else side,
+        "progress": progress or None,
+    }
+    with_intervals = wants_intervals(return_interval, confidence, given)
+    model, rows = _read_for(self, X)
+    if not with_intervals:
+        return model.fit.predict(rows.X)
+    options = RankingOptions(
+        side=side, scale=scale, weights=weights, strata=strata, sample_weight=sample_weight
+    )
+    sets = find_sets(model, rows, confidence, y_range, options, self.n_jobs, progress)
+    return sets[0].predictions, hulls_for(confidence, sets)
 
-# %% ../nbs/library/estimator.ipynb #c0695ee3
-def _p_values(
-    self: "ConformalLasso", X: Any, y: Any, one_each: bool, progress: bool, *ranking: Any
-) -> Floats:
-    fit, new = _new_rows(self, X)
-    check_order(row_index(X) if one_each or np.ndim(y) == 2 else None, y, "y")
-    candidates = as_vector(y, "y", new.X.shape[0])[:, None] if one_each else as_grid(y, new.X.shape[0])
-    find = partial(tuned_p_values, self._ladder) if self._ladder else partial(find_p_values, fit)
-    return find(new.X, candidates, as_scores(new, *ranking)[0], as_jobs(self.n_jobs), progress)
-
-
+# %% ../nbs/library/estimator.ipynb #ffd4ac0f
 def _p_value(
     self: "ConformalLasso",
     X: ArrayLike,
@@ -304,9 +243,26 @@ def _p_value(
     Returns:
         Shape (m,).
     """
-    return _p_values(self, X, y, True, progress, side, scale, weights, strata, sample_weight)[:, 0]
+    model, rows = _read_for(self, X)
+    check_order(row_index(X), y, "y")
+    candidates = as_vector(y, "y", rows.X.shape[0])[:, None]
+    options = RankingOptions(
+        side=side, scale=scale, weights=weights, strata=strata, sample_weight=sample_weight
+    )
+    return p_values_at(model, rows, candidates, options, self.n_jobs, progress)[:, 0]
 
-# %% ../nbs/library/estimator.ipynb #f439761e
+# %% ../nbs/library/estimator.ipynb #7043d4a7
+def _on_grid(
+    self: "ConformalLasso", X: Any, y_values: Any, options: RankingOptions, progress: bool
+) -> Floats:
+    """Shape (m, G): the p-values of the candidates `y_values`, of shape (G,) or (m, G)."""
+    model, rows = _read_for(self, X)
+    if np.ndim(y_values) == 2:
+        check_order(row_index(X), y_values, "y")
+    candidates = as_grid(y_values, rows.X.shape[0])
+    return p_values_at(model, rows, candidates, options, self.n_jobs, progress)
+
+
 def _p_value_curve(
     self: "ConformalLasso",
     X: ArrayLike,
@@ -328,7 +284,10 @@ def _p_value_curve(
     Returns:
         Shape (m, G).
     """
-    return _p_values(self, X, y_values, False, progress, side, scale, weights, strata, sample_weight)
+    options = RankingOptions(
+        side=side, scale=scale, weights=weights, strata=strata, sample_weight=sample_weight
+    )
+    return _on_grid(self, X, y_values, options, progress)
 
 
 def _predict_cdf(
@@ -350,9 +309,12 @@ def _predict_cdf(
     Returns:
         Shape (m, G). At a row of high leverage it may not be monotone.
     """
-    return _p_values(self, X, y_values, False, progress, "lower", scale, weights, strata, sample_weight)
+    options = RankingOptions(
+        side="lower", scale=scale, weights=weights, strata=strata, sample_weight=sample_weight
+    )
+    return _on_grid(self, X, y_values, options, progress)
 
-# %% ../nbs/library/estimator.ipynb #f91d56d4
+# %% ../nbs/library/estimator.ipynb #6576fbb2
 def _path(
     self: "ConformalLasso",
     x: ArrayLike,
@@ -374,19 +336,20 @@ def _path(
         ValueError: If `x` is not one row like the training rows, or with `lam="gcv"`, which has no one path.
         ExactnessError: As for `predict_set`.
     """
-    fit, names = _fitted(self), getattr(self, "feature_names_in_", None)
-    row = as_row(check_row(self, x), len(fit.coef)).copy()
-    names = [f"x{j}" for j in range(len(row))] if names is None else list(names)
-    if self._ladder:
+    model = _read(self)
+    p = len(model.fit.coef)
+    row = as_row(check_row(model.record.names, x), p).copy()
+    if model.ladder is not None:
         raise ValueError(
             'With lam="gcv" the penalty changes along the path. '
-            f"For the path of one rung, use ConformalLasso({self.lam_})."
+            f"For the path of one rung, use ConformalLasso({model.fit.settings.lam})."
         )
-    return HomotopyPath(
-        fit, row, as_range(y_range), names, new_sample_weight(fit.held, sample_weight, 1, None)
-    )
+    names = model.record.names.feature_names or [f"x{j}" for j in range(p)]
+    cut = as_range(y_range)
+    weight = new_sample_weight(model.fit.held, sample_weight, m=1, index=None)
+    return HomotopyPath(model.fit, row, cut, list(names), weight)
 
-# %% ../nbs/library/estimator.ipynb #2f472c4e
+# %% ../nbs/library/estimator.ipynb #d0adf884
 def _partial_fit(
     self: "ConformalLasso", X: ArrayLike, y: ArrayLike, *, sample_weight: ArrayLike | None = None
 ) -> "ConformalLasso":
@@ -400,32 +363,15 @@ def _partial_fit(
     Returns:
         The model. It warns once if it holds ten times the rows that cross-validation saw: see `retune`.
     """
-    if not hasattr(self, "_fit"):
+    if not hasattr(self, "_model"):
         return self.fit(X, y, sample_weight=sample_weight)
-    check_columns(self, X)
-    check_parameters(self, (fit := self._fit).settings)
-    (matrix, response), ladder, tuned_on = as_table(X, y, self.n_features_in_), self._ladder, self._tuned_on
-    rows = Rows(
-        (matrix,),
-        response,
-        None,
-        new_sample_weight(fit.held, sample_weight, len(response), row_index(X), True),
-    )
-    fit, ladder = tuned_fit(fit.held.with_rows(rows), fit.settings) if ladder else (add_rows(fit, rows), None)
-    if tuned_on and len(fit.rows.y) >= 10 * tuned_on:
-        warn(
-            f"lam_ was chosen on {tuned_on} rows, and the model now holds {len(fit.rows.y)}, "
-            "so its sets may be too long. Call model.retune() to choose it again."
-        )
-        tuned_on = None
-    more = None if self._index is None else index_hashes(row_index(X))
-    return _adopt(
-        self,
-        fit,
-        _ladder=ladder,
-        _tuned_on=tuned_on,
-        _index=None if more is None else np.r_[self._index, more],
-    )
+    model = _read(self)
+    check_columns(model.record.names, X)
+    check_parameters(self, model.fit.settings)
+    matrix, response = as_table(X, y, columns=len(model.fit.coef))
+    weight = added_sample_weight(model.fit.held, sample_weight, len(response), row_index(X))
+    more = Rows((matrix,), response, weight=weight)
+    return _swap_in(self, with_rows(model, more, row_index(X)))
 
 
 def _forget(self: "ConformalLasso", row_positions: ArrayLike | slice) -> "ConformalLasso":
@@ -440,21 +386,13 @@ def _forget(self: "ConformalLasso", row_positions: ArrayLike | slice) -> "Confor
     Raises:
         ValueError: If a position is repeated or out of range, or no row would remain.
     """
-    fit = _fitted(self)
-    check_parameters(self, fit.settings)
-    check_order(self._index, row_positions, "row_positions")
-    positions = as_positions(row_positions, len(fit.held.y))
-    if fit.held.weight is not None and not np.delete(fit.held.weight, positions).any():
-        raise ValueError("Cannot forget every row of positive weight: at least one must remain.")
-    index = None if self._index is None else np.delete(self._index, positions)
-    fit, ladder = (
-        tuned_fit(fit.held.without(positions), fit.settings)
-        if self._ladder
-        else (remove_rows(fit, positions), None)
-    )
-    return _adopt(self, fit, _ladder=ladder, _index=index)
+    model = _read(self)
+    check_parameters(self, model.fit.settings)
+    check_order(model.record.row_hashes, row_positions, "row_positions")
+    positions = as_positions(row_positions, len(model.fit.held.y))
+    return _swap_in(self, without_rows(model, positions))
 
-# %% ../nbs/library/estimator.ipynb #160f5abf
+# %% ../nbs/library/estimator.ipynb #5e4a3dbc
 def _retune(self: "ConformalLasso", groups: ArrayLike | None = None) -> "ConformalLasso":
     """Fit again on the rows that the model holds now, so that a rule chooses the penalty afresh.
 
@@ -464,16 +402,15 @@ def _retune(self: "ConformalLasso", groups: ArrayLike | None = None) -> "Conform
     Returns:
         The model.
     """
-    rows = _fitted(self).held
-    return _fit_rows(
-        self, rows, groups, {name: getattr(self, name) for name in _RECORD if hasattr(self, name)}
-    )
+    model = _read(self)
+    return _swap_in(self, fit_model(_parameters(self), model.fit.held, model.record, groups))
 
 
 def _training_data(self: "ConformalLasso") -> tuple[Any, Floats, Floats | None]:
     """Copies of the rows held, shape (n, p), their responses, and their sample weights or None."""
-    rows = _fitted(self).held
-    return rows.X.copy(), rows.y.copy(), None if rows.weight is None else rows.weight.copy()
+    held = _read(self).fit.held
+    weight = None if held.weight is None else held.weight.copy()
+    return held.X.copy(), held.y.copy(), weight
 
 
 def _row_values(self: "ConformalLasso", source: PerRow, X: ArrayLike) -> tuple[Any, Any]:
@@ -486,10 +423,11 @@ def _row_values(self: "ConformalLasso", source: PerRow, X: ArrayLike) -> tuple[A
     Returns:
         Its values for the training rows, shape (n,), and for `X`, shape (m,).
     """
-    old, new = _new_rows(self, X)[1].pair(source, "given")
+    _, rows = _read_for(self, X)
+    old, new = rows.pair(source, "given")
     return np.asarray(old), np.asarray(new)
 
-# %% ../nbs/library/estimator.ipynb #f9c4a200
+# %% ../nbs/library/estimator.ipynb #856e559b
 def _from_sklearn(
     cls: "type[ConformalLasso]",
     estimator: Any,
@@ -512,14 +450,14 @@ def _from_sklearn(
     """
     matrix, response = as_table(X, y)
     weight = None if sample_weight is None else as_sample_weight(sample_weight, len(response), row_index(X))
-    lam, rho = penalties_of(estimator, len(response) if weight is None else weight.sum(), matrix.shape[1])
-    model = cls(lam, rho, bool(estimator.fit_intercept), positive=bool(estimator.positive))
-    check_same_fit(
-        estimator, matrix, response, weight, model.fit(X, response, sample_weight=weight)._fit.predict(matrix)
-    )
-    return model
+    total_weight = len(response) if weight is None else weight.sum()
+    lam, rho = penalties_of(estimator, total_weight, matrix.shape[1])
+    converted = cls(lam, rho, bool(estimator.fit_intercept), positive=bool(estimator.positive))
+    converted.fit(X, response, sample_weight=weight)
+    check_same_fit(estimator, matrix, response, weight, _read(converted).fit.predict(matrix))
+    return converted
 
-# %% ../nbs/library/estimator.ipynb #ba8775bd
+# %% ../nbs/library/estimator.ipynb #d0c884be
 class ConformalLasso(RegressorMixin, BaseEstimator):
     """The Lasso or elastic net, with exact full conformal prediction sets.
 
@@ -570,13 +508,9 @@ class ConformalLasso(RegressorMixin, BaseEstimator):
     lam_: float
     n_samples_: int
     n_features_in_: int
-    _fit: Fit
-    _types: list[str]
-    _index: Any
-    _tuned_on: int | None
-    _ladder: Ladder | None
+    _model: FittedModel
 
-    # With metadata routing on, a Pipeline passes these on without being asked to.
+    # With metadata routing on, a Pipeline passes on every argument after X without being asked to.
     __metadata_request__predict = dict.fromkeys(list(inspect.signature(_predict).parameters)[2:], True)
 
     def __init__(
@@ -591,9 +525,15 @@ class ConformalLasso(RegressorMixin, BaseEstimator):
         penalty_factor: Any = None,
         positive: bool = False,
     ):
-        self.penalty_factor, self.positive = penalty_factor, positive
-        self.lam, self.rho, self.fit_intercept, self.standardize = lam, rho, fit_intercept, standardize
-        self.cv, self.n_jobs, self.random_state = cv, n_jobs, random_state
+        self.lam = lam
+        self.rho = rho
+        self.fit_intercept = fit_intercept
+        self.standardize = standardize
+        self.cv = cv
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.penalty_factor = penalty_factor
+        self.positive = positive
 
     fit = _fit_table
     predict = _predict
@@ -610,25 +550,47 @@ class ConformalLasso(RegressorMixin, BaseEstimator):
     row_values = _row_values
     from_sklearn: Any = classmethod(_from_sklearn)
 
+    @property
+    def _fit(self) -> Fit:
+        """The engine's fit, for a look inside from a test or a debugger. Methods use `_read`."""
+        return _read(self).fit
+
     def __sklearn_tags__(self) -> Any:
+        """Scikit-learn's tags for a regressor, with sparse input allowed."""
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
 
+    def __copy__(self) -> Self:
+        """An estimator that shares the parameters and the fitted value."""
+        return shallow_copy(self)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """An estimator with its own parameters and attributes, which shares the fitted value."""
+        return deep_copy(self, memo, shared="_model")
+
     def __getstate__(self) -> dict[str, Any]:
-        return save_state(self.__dict__)
+        """The estimator as plain data."""
+        attributes = vars(self).copy()
+        model = attributes.pop("_model", None)
+        return save_model(attributes, model)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        attributes, fit = load_state(state)
+        """Become the estimator that was saved as `state`, in this format or an older one."""
+        attributes, model = load_model(state)
         ConformalLasso.__init__(self)  # the defaults of parameters that an older format lacks
-        if fit is not None:
-            tuned_on = len(fit.rows.y) if isinstance(attributes["lam"], str) else None
-            _adopt(self, fit, _types=["float64"], _index=None, _ladder=None, _tuned_on=tuned_on)
-        self.__dict__.update(
-            {name: value for name, value in attributes.items() if name not in ("coef_", "intercept_")}
-        )
+        self.__dict__.update(attributes)
+        if model is not None:
+            _swap_in(self, model)
 
-# %% ../nbs/library/estimator.ipynb #8dfd1e4f
-for _name, _member in vars(ConformalLasso).items():
-    if inspect.isfunction(_function := getattr(_member, "__func__", _member)):
-        _function.__name__, _function.__qualname__ = _name, f"ConformalLasso.{_name}"
+# %% ../nbs/library/estimator.ipynb #85c6afbc
+def _name_methods(cls: type) -> None:
+    """Give each function in the class `cls` the name that it has there."""
+    for name, member in vars(cls).items():
+        function = member.__func__ if isinstance(member, classmethod) else member
+        if inspect.isfunction(function):
+            function.__name__ = name
+            function.__qualname__ = f"{cls.__name__}.{name}"
+
+
+_name_methods(ConformalLasso)

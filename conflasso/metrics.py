@@ -5,39 +5,51 @@
 # %% auto #0
 __all__ = ['coverage', 'mean_length', 'interval_score', 'coverage_by_group']
 
-# %% ../nbs/library/metrics.ipynb #91fc0b33
+# %% ../nbs/library/metrics.ipynb #d86701a8
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import as_confidence
-from ._frames import check_order, row_index
-from ._inputs import as_labels, encode
+from ._inputs.arguments import as_confidence
+from ._inputs.arrays import as_labels, encode
+from ._inputs.frames import check_order, row_index
 from .results import PredictionSet, PredictionSets
 
-# %% ../nbs/library/metrics.ipynb #d9b1ac4a
+# %% ../nbs/library/metrics.ipynb #d06d38f9
 _Sets = PredictionSets | Sequence[PredictionSet] | ArrayLike
 
 
-def _as_sets(sets: _Sets) -> PredictionSets:
+def _from_list(sets: Sequence[Any]) -> PredictionSets:
+    """A list of `PredictionSet` as one `PredictionSets`, with zeros for the predictions."""
+    parts = [each.intervals for each in sets if isinstance(each, PredictionSet)]
+    owners = np.repeat(np.arange(len(sets)), [len(part) for part in parts])
+    return PredictionSets(owners, np.vstack(parts), np.zeros(len(sets)), sets[0].confidence)
+
+
+def _from_intervals(intervals: Any) -> PredictionSets:
+    """Intervals of shape (m, 2) or (m, 2, 1) as `PredictionSets`, with NaN for the unknown level."""
+    ends = np.asarray(intervals, dtype=float)
+    if ends.shape[1:] not in ((2,), (2, 1)) or (ends[:, 0] > ends[:, 1]).any():
+        raise ValueError("Expected prediction sets, or an (m, 2) array of intervals with lower <= upper.")
+    ends = ends.reshape(-1, 2)
+    nonempty = np.flatnonzero(~np.isnan(ends).any(axis=1))
+    return PredictionSets(nonempty, ends[nonempty], np.zeros(len(ends)), np.nan, row_index(intervals))
+
+
+def _as_sets(sets: Any) -> PredictionSets:
+    """At least one set, in any of the accepted forms, as `PredictionSets`."""
+    is_list = isinstance(sets, Sequence) and len(sets) > 0
     if isinstance(sets, PredictionSets):
         found = sets
-    elif isinstance(sets, Sequence) and len(sets) and isinstance(sets[0], PredictionSets):
+    elif is_list and isinstance(sets[0], PredictionSets):
         raise ValueError("These sets are for several confidence levels. Pass one level at a time.")
-    elif isinstance(sets, Sequence) and len(sets) and isinstance(sets[0], PredictionSet):
-        parts = [each.intervals for each in sets if isinstance(each, PredictionSet)]
-        owners = np.repeat(np.arange(len(sets)), [len(part) for part in parts])
-        found = PredictionSets(owners, np.vstack(parts), np.zeros(len(sets)), sets[0].confidence)
+    elif is_list and isinstance(sets[0], PredictionSet):
+        found = _from_list(sets)
     else:
-        ends = np.asarray(sets, dtype=float)
-        if ends.shape[1:] not in ((2,), (2, 1)) or (ends[:, 0] > ends[:, 1]).any():
-            raise ValueError("Expected prediction sets, or an (m, 2) array of intervals with lower <= upper.")
-        ends = ends.reshape(-1, 2)
-        some = ~np.isnan(ends).any(axis=1)
-        found = PredictionSets(np.flatnonzero(some), ends[some], np.zeros(len(ends)), np.nan, row_index(sets))
-    if not len(found):
+        found = _from_intervals(sets)
+    if len(found) == 0:
         raise ValueError("There are no sets to average over.")
     return found
 
@@ -98,7 +110,7 @@ def interval_score(sets: _Sets, y: ArrayLike, confidence: float | None = None) -
     level = as_confidence(found.confidence if confidence is None else confidence)
     return float(np.mean(found.lengths + 2 / (1 - level) * found.distances(y)))
 
-# %% ../nbs/library/metrics.ipynb #93ed7013
+# %% ../nbs/library/metrics.ipynb #94322389
 def coverage_by_group(sets: _Sets, y: ArrayLike, groups: ArrayLike) -> dict[Any, dict[str, float]]:
     """Coverage and mean length within each group.
 
@@ -114,8 +126,10 @@ def coverage_by_group(sets: _Sets, y: ArrayLike, groups: ArrayLike) -> dict[Any,
     """
     found = _as_sets(sets)
     check_order(found.labels, groups, "groups")
-    (labels, codes), covered = encode(as_labels(groups, "groups", len(found))), found.contains(y)
-    rows, hits, lengths = (np.bincount(codes, each).tolist() for each in (None, covered, found.lengths))
+    labels, codes = encode(as_labels(groups, "groups", len(found)))
+    rows = np.bincount(codes).tolist()
+    hits = np.bincount(codes, weights=found.contains(y)).tolist()
+    lengths = np.bincount(codes, weights=found.lengths).tolist()
     return {
         label: {"rows": count, "coverage": hit / count, "mean_length": length / count}
         for label, count, hit, length in zip(labels, rows, hits, lengths)

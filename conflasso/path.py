@@ -5,18 +5,19 @@
 # %% auto #0
 __all__ = ['PathPoint', 'HomotopyPath']
 
-# %% ../nbs/library/path.ipynb #c292b6e5
+# %% ../nbs/library/path.ipynb #05603694
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ._arguments import default_windows, is_number
 from ._engine.columns import as_matrix
 from ._engine.fit import Fit
 from ._engine.trace import Piece, trace
-from ._inputs import Floats, Ints
-from ._saving import load_state, migrate_path, save_state
+from ._inputs.arguments import default_windows, is_number
+from ._inputs.arrays import Floats, Ints
+from ._saving.copies import deep_copy, shallow_copy
+from ._saving.format import current_state, load_fit, save_state
 
 # %% ../nbs/library/path.ipynb #ca642176
 class PathPoint(NamedTuple):
@@ -38,7 +39,49 @@ class PathPoint(NamedTuple):
     residuals: Floats
     duals: Floats
 
-# %% ../nbs/library/path.ipynb #a847655c
+# %% ../nbs/library/path.ipynb #1c35f0a7
+def _working_matrix(fit: Fit) -> Any:
+    """Shape (n, p + 1): every row held, in working units and without its sample weight."""
+    if fit.held.weight is None:
+        return as_matrix(fit.every_row)
+    return as_matrix(fit.table.units.columns(fit.held.X, fit.held.y))
+
+
+def _penalised_duals(fit: Fit, x: Floats, weight: Floats | None, products: Floats, coef: Floats) -> Floats:
+    """Shape (p,): the formula above, from the `products` of the working columns with the residuals."""
+    spread = fit.solution.spread
+    deviation = 1.0 if spread is None else spread.deviation(x[None], weight)[0]
+    factor = np.ones(1) if fit.settings.penalty_factor is None else fit.settings.penalty_factor
+    penalised = factor > 0
+    duals = products * (fit.table.units.unit / deviation) / np.where(penalised, factor, 1.0)
+    return duals - np.where(penalised, fit.settings.rho * coef * deviation, 0.0)
+
+
+def _refit_at(fit: Fit, matrix: Any, x: Floats, weight: Floats | None, piece: Piece, y: float) -> PathPoint:
+    """The refit with the new row `x` at the candidate `y` on `piece`. `matrix` is the `_working_matrix`."""
+    units = fit.table.units
+    coef, centre = piece.coef_at(units, y)  # centre is the prediction at the columns' offsets
+    working_coef = np.append((centre - units.y_offset) / units.y_unit, coef / units.y_unit * units.unit)
+    row = units.rows(x[None])[0]
+    residuals = units.response(fit.held.y) - matrix @ working_coef
+    new_residual = units.response(y) - row @ working_coef
+    weighted = residuals if fit.held.weight is None else fit.held.weight * residuals
+    new_weighted = new_residual if weight is None else weight * new_residual
+    products = (weighted @ matrix + new_weighted * row)[1:] * units.y_unit
+    return PathPoint(
+        y=y,
+        coef=coef,
+        intercept=centre - float(units.offset @ coef),
+        residuals=np.append(residuals, new_residual) * units.y_unit,
+        duals=_penalised_duals(fit, x, weight, products, coef),
+    )
+
+
+def _active_columns(piece: Piece) -> Ints:
+    """The sorted columns of X that are active on `piece`, without the intercept."""
+    return np.sort(piece.active[piece.active > 0]) - 1
+
+# %% ../nbs/library/path.ipynb #9826c2f9
 class HomotopyPath:
     """The refits at one test row, as returned by `path`. Call it at any candidate for a `PathPoint`.
 
@@ -60,44 +103,42 @@ class HomotopyPath:
         _weight: Any = None,
     ):
         _fit.solution.check_range(_x[None])
-        self._fit, self._x, self.lam, self.feature_names = _fit, _x, _fit.settings.lam, feature_names
-        low, high = y_range or default_windows(_fit.rows.y, _fit.predict(_x[None]))[0]
-        self._weight, self._range = _weight, (float(low), float(high))
-        self.prediction, self._pieces = trace(_fit, _x, _weight, *self._range)
+        if y_range is None:
+            low, high = default_windows(_fit.rows.y, _fit.predict(_x[None]))[0]
+        else:
+            low, high = y_range
+        self._fit = _fit
+        self._x = _x
+        self._weight = _weight
+        self._range = (float(low), float(high))
+        self.lam = _fit.settings.lam
+        self.feature_names = feature_names
+        self.prediction, self._pieces = trace(_fit, _x, _weight, float(low), float(high))
         self.knots = np.array([piece.low for piece in self._pieces] + [self._pieces[-1].high])
-        self.active_sets: list[Ints] = [np.sort(piece.active[piece.active > 0]) - 1 for piece in self._pieces]
+        self.active_sets: list[Ints] = [_active_columns(piece) for piece in self._pieces]
 
     def __call__(self, y: Any) -> PathPoint:
+        """The refit at the candidate `y`."""
         if not is_number(y) or not np.isfinite(y):
             raise ValueError(f"The candidate must be one finite number; got {y!r}.")
-        if self.knots[0] <= y <= self.knots[-1]:
-            return self._point(self._pieces[max(int(np.searchsorted(self.knots, y)) - 1, 0)], float(y))
-        return self._point(trace(self._fit, self._x, self._weight, y, y)[1][0], float(y))
+        return _refit_at(self._fit, self._matrix, self._x, self._weight, self._piece_at(y), float(y))
 
-    def _point(self, piece: Piece, y: float) -> PathPoint:
-        fit, units, spread = self._fit, self._fit.table.units, self._fit.solution.spread
-        coef, centre = piece.coef_at(units, y)
-        working = np.r_[(centre - units.y_offset) / units.y_unit, coef / units.y_unit * units.unit]
-        matrix, row, settings = self._matrix, units.rows(self._x[None])[0], fit.settings
-        resid = np.append(units.response(fit.held.y) - matrix @ working, units.response(y) - row @ working)
-        old, new = (1.0 if weight is None else weight for weight in (fit.held.weight, self._weight))
-        duals = ((old * resid[:-1]) @ matrix + new * resid[-1] * row)[1:] * units.y_unit
-        deviation = 1.0 if spread is None else spread.deviation(self._x[None], self._weight)[0]
-        factor = np.ones(1) if settings.penalty_factor is None else settings.penalty_factor
-        duals = duals * (units.unit / deviation) / np.where(
-            factor > 0, factor, 1
-        ) - settings.rho * coef * deviation * (factor > 0)
-        return PathPoint(y, coef, centre - float(units.offset @ coef), resid * units.y_unit, duals)
+    def _piece_at(self, y: float) -> Piece:
+        """A piece that holds the candidate `y`."""
+        if self.knots[0] <= y <= self.knots[-1]:
+            knots_below = int(np.searchsorted(self.knots, y))
+            return self._pieces[max(knots_below - 1, 0)]
+        _, pieces = trace(self._fit, self._x, self._weight, y, y)
+        return pieces[0]
 
     @cached_property
     def _matrix(self) -> Any:
-        fit = self._fit
-        return as_matrix(
-            fit.every_row if fit.held.weight is None else fit.table.units.columns(fit.held.X, fit.held.y)
-        )
+        """Shape (n, p + 1): the training rows in working units."""
+        return _working_matrix(self._fit)
 
     @cached_property
     def _points(self) -> list[PathPoint]:
+        """The refit at each knot."""
         return [self(knot) for knot in self.knots]
 
     @property
@@ -122,19 +163,27 @@ class HomotopyPath:
 
     def __repr__(self) -> str:
         sizes = [len(active) for active in self.active_sets]
-        pieces = (
-            f"{len(sizes)} piece{'s' * (len(sizes) != 1)} from {self.knots[0]:.4g} to {self.knots[-1]:.4g}"
-        )
+        noun = "piece" if len(sizes) == 1 else "pieces"
+        pieces = f"{len(sizes)} {noun} from {self.knots[0]:.4g} to {self.knots[-1]:.4g}"
         return f"HomotopyPath({pieces}, {min(sizes)} to {max(sizes)} active columns)"
 
+    def __copy__(self) -> Self:
+        """A path that shares this one's arrays."""
+        return shallow_copy(self)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """A path with its own arrays, which shares the fit."""
+        return deep_copy(self, memo, shared="_fit")
+
     def __getstate__(self) -> dict[str, Any]:
-        return save_state(
-            {name: vars(self)[name] for name in ("_fit", "_x", "_range", "feature_names", "_weight")}
-        )
+        """The fit, the row and the range, as plain data."""
+        attributes = {name: getattr(self, name) for name in ("_x", "_range", "feature_names", "_weight")}
+        return save_state(attributes, self._fit)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        saved, fit = load_state(state if "format" in state else migrate_path(state))
-        assert fit is not None
-        HomotopyPath.__init__(
-            self, fit, np.array(saved["_x"]), saved["_range"], saved["feature_names"], saved.get("_weight")
-        )
+        """Walk the path that was saved as `state` again."""
+        state = current_state(state)
+        saved = state["attributes"]
+        fit, _ = load_fit(state["fit"])
+        x = np.array(saved["_x"])
+        HomotopyPath.__init__(self, fit, x, saved["_range"], saved["feature_names"], saved["_weight"])

@@ -5,33 +5,54 @@
 # %% auto #0
 __all__ = ['ConformalPipeline']
 
-# %% ../nbs/library/pipelines.ipynb #701d5b7a
+# %% ../nbs/library/pipelines.ipynb #911a0bcf
 import copy
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
-from ._arguments import USUAL_LEVEL, as_levels, as_range, wants_intervals
-from ._frames import check_columns, check_order, column_record, row_index
-from ._inputs import Floats, as_features, as_numbers, as_vector
-from ._scores import call_on_rows
-from ._targets import TargetMap, original_ends
-from .estimator import ConformalLasso, _hulls
+from ._inputs.arguments import USUAL_LEVEL, as_levels, as_range, wants_intervals
+from ._inputs.arrays import Floats, as_features, as_numbers, as_vector
+from conflasso._inputs.frames import (
+    NAME_ATTRIBUTES,
+    ColumnNames,
+    check_columns,
+    check_order,
+    column_names,
+    names_in,
+    row_index,
+    without_index,
+)
+from ._inputs.per_row import call_on_rows
+from ._interop.targets import TargetMap, original_ends
+from ._interop.turns import one_at_a_time
+from ._model.queries import hulls_for, sets_for
+from .estimator import ConformalLasso
 from .results import PredictionSets
 
-# %% ../nbs/library/pipelines.ipynb #546e5914
-def _unwrap(estimator: Any) -> tuple[ConformalLasso, list[Any], list[Any]]:
-    """The model inside, the steps that transform its rows, and those that transform its response."""
-    steps, transformers = [], []
+# %% ../nbs/library/pipelines.ipynb #998ec4a8
+class _Nesting(NamedTuple):
+    """A nested estimator, taken apart. Both lists start with the outermost."""
+
+    model: ConformalLasso
+    steps: list[Any]  # the transformers of the rows
+    transformers: list[Any]  # the transformers of the response
+
+
+def _unwrap(estimator: Any) -> _Nesting:
+    """The parts of a fitted `estimator`. The model is a copy, which later updates do not reach."""
+    steps = []
+    transformers = []
     while not isinstance(estimator, ConformalLasso):
         if type(estimator).__name__ == "FrozenEstimator":
             estimator = estimator.estimator
         elif hasattr(estimator, "steps"):
-            steps += [step for _, step in estimator.steps[:-1] if step not in (None, "passthrough")]
-            estimator = estimator.steps[-1][1]
+            *before, last = [step for _, step in estimator.steps]
+            steps += [step for step in before if step not in (None, "passthrough")]
+            estimator = last
         elif hasattr(estimator, "best_estimator_"):
             estimator = estimator.best_estimator_
         elif hasattr(estimator, "regressor_") and hasattr(estimator, "transformer_"):
@@ -45,36 +66,29 @@ def _unwrap(estimator: Any) -> tuple[ConformalLasso, list[Any], list[Any]]:
                 f"found {type(estimator).__name__}."
             )
     check_is_fitted(estimator)
-    return estimator, steps, transformers
+    return _Nesting(copy.copy(estimator), steps, transformers)
 
-# %% ../nbs/library/pipelines.ipynb #be8353e1
-def _prepare(self: "ConformalPipeline", X: Any, options: dict[str, Any]) -> tuple[ConformalLasso, Any, Any]:
-    """The model, its new rows, and the map of its response. `options` are changed to suit the model."""
-    model, steps, transformers = _unwrap(getattr(self, "estimator_", self.estimator))
-    for name, function in options.items():
-        if name == "sample_weight":
-            check_order(row_index(X), function, name)
-            options[name] = function if row_index(function) is None else np.asarray(function)
-        elif callable(function):
-            if not hasattr(self, "_rows"):
-                raise ValueError(
-                    f"A {name} function needs the raw training rows. Fit the ConformalPipeline itself."
-                )
-            check_columns(self, X)
-            old, new = copy.deepcopy(self._rows), copy.deepcopy(X)
-            options[name] = call_on_rows(function, name, old, new, lambda: (_numbers(self._rows), self._y))
-        elif isinstance(function, tuple | list) and len(function) == 2:
-            check_order(row_index(getattr(self, "_rows", None)), function[0], f"{name} (training rows)")
-            check_order(row_index(X), function[1], f"{name} (new rows)")
-            options[name] = tuple(each if row_index(each) is None else np.asarray(each) for each in function)
-    for step in steps:
-        X = step.transform(X)
-    target = TargetMap(transformers, model.training_data()[1]) if transformers else None
-    if target and not target.rising and options.get("side") in ("upper", "lower"):
-        options["side"] = "upper" if options["side"] == "lower" else "lower"
-    return model, X, target
+# %% ../nbs/library/pipelines.ipynb #618ad658
+class _Fitted(NamedTuple):
+    """What a `ConformalPipeline` holds. The rest is empty if the estimator was fitted elsewhere."""
+
+    estimator: Any
+    rows: Any  # the n raw training rows, or None
+    y: Any  # shape (n,): their responses, or None
+    names: ColumnNames
 
 
+def _read(wrapper: "ConformalPipeline") -> _Fitted:
+    """What `wrapper` holds at this moment."""
+    attributes = vars(wrapper).copy()
+    return _Fitted(
+        estimator=attributes.get("estimator_", wrapper.estimator),
+        rows=attributes.get("_rows"),
+        y=attributes.get("_y"),
+        names=names_in(attributes),
+    )
+
+# %% ../nbs/library/pipelines.ipynb #22f6a980
 def _numbers(X: Any) -> Any:
     """The rows as a matrix, or with no columns if they are not all numbers."""
     try:
@@ -82,21 +96,79 @@ def _numbers(X: Any) -> Any:
     except (TypeError, ValueError):
         return np.empty((np.shape(X)[0], 0))
 
-# %% ../nbs/library/pipelines.ipynb #ecac91d2
-def _in_original_units(
-    sets: PredictionSets, target: TargetMap | None, cut: Any, labels: Any
-) -> PredictionSets:
-    owners, ends, predictions = sets._owners, sets._ends, sets.predictions
-    if target:
-        ends = original_ends(target, ends)
-        predictions = target.inverse(predictions)
-        low, high = cut or (-np.inf, np.inf)
-        order = np.lexsort((ends[:, 0], owners))
-        order = order[(ends[order, 1] >= low) & (ends[order, 0] <= high)]
-        owners, ends = owners[order], np.clip(ends[order], low, high)
-    return PredictionSets(owners, ends, predictions, sets.confidence, labels)
 
-# %% ../nbs/library/pipelines.ipynb #c1926af4
+def _call_on_raw_rows(fitted: _Fitted, X: Any, name: str, function: Any) -> tuple[Any, Any]:
+    """The values of the option `name`, a `function`, for copies of the raw training rows and of `X`."""
+    if fitted.rows is None:
+        raise ValueError(f"A {name} function needs the raw training rows. Fit the ConformalPipeline itself.")
+    check_columns(fitted.names, X)
+    old = copy.deepcopy(fitted.rows)
+    new = copy.deepcopy(X)
+    return call_on_rows(function, name, old, new, lambda: (_numbers(fitted.rows), fitted.y))
+
+
+def _plain_option(fitted: _Fitted, X: Any, name: str, value: Any) -> Any:
+    """The `value` of the option `name`, in a form that needs neither the raw rows nor their labels."""
+    if name == "sample_weight":
+        check_order(row_index(X), value, name)
+        return without_index(value)
+    if callable(value):
+        return _call_on_raw_rows(fitted, X, name, value)
+    if isinstance(value, tuple | list) and len(value) == 2:
+        old, new = value
+        check_order(row_index(fitted.rows), old, f"{name} (training rows)")
+        check_order(row_index(X), new, f"{name} (new rows)")
+        return without_index(old), without_index(new)
+    return value
+
+# %% ../nbs/library/pipelines.ipynb #5c055be1
+class _Question(NamedTuple):
+    """One call, in the terms of the model inside."""
+
+    model: ConformalLasso
+    rows: Any  # the new rows, after every step
+    options: dict[str, Any]
+    target: TargetMap | None  # None if the response is not transformed
+
+
+def _translate(fitted: _Fitted, X: Any, options: dict[str, Any]) -> _Question:
+    """The question to put to the model inside, for the raw rows `X` and the user's `options`."""
+    nesting = _unwrap(fitted.estimator)
+    options = {name: _plain_option(fitted, X, name, value) for name, value in options.items()}
+    rows = X
+    for step in nesting.steps:
+        with one_at_a_time():
+            rows = step.transform(rows)
+    if not nesting.transformers:
+        return _Question(nesting.model, rows, options, target=None)
+    _, transformed_y, _ = nesting.model.training_data()
+    target = TargetMap(nesting.transformers, transformed_y)
+    if not target.rising and options.get("side") in ("upper", "lower"):
+        options["side"] = "upper" if options["side"] == "lower" else "lower"
+    return _Question(nesting.model, rows, options, target)
+
+# %% ../nbs/library/pipelines.ipynb #a8f3e3b0
+_WHOLE_LINE = (-np.inf, np.inf)
+
+
+def _in_original_units(
+    sets: PredictionSets, target: TargetMap | None, cut: tuple[float, float] | None, labels: Any
+) -> PredictionSets:
+    """The model's `sets` in the response's own units, within `cut`, and under the raw rows' `labels`."""
+    if target is None:
+        return PredictionSets(sets._owners, sets._ends, sets.predictions, sets.confidence, labels)
+    ends = original_ends(target, sets._ends)
+    lows, highs = ends.T
+    low, high = cut or _WHOLE_LINE
+    meets_range = (highs >= low) & (lows <= high)  # false for NaN, an interval that is out of reach
+    order = np.lexsort((lows, sets._owners))
+    kept = order[meets_range[order]]
+    predictions = target.inverse(sets.predictions)
+    return PredictionSets(
+        sets._owners[kept], np.clip(ends[kept], low, high), predictions, sets.confidence, labels
+    )
+
+# %% ../nbs/library/pipelines.ipynb #98da2eaa
 class ConformalPipeline(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
     """Sets from a `ConformalLasso` nested in any Pipelines, searches and `TransformedTargetRegressor`s.
 
@@ -131,13 +203,12 @@ class ConformalPipeline(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
             **params: Passed to the estimator's `fit`.
         """
         check_order(row_index(X), y, "y")
-        fitted = clone(self.estimator).fit(X, y if row_index(y) is None else np.asarray(y), **params)
-        _unwrap(fitted)
-        response = as_numbers(y, "y").ravel()
-        for name in ("feature_names_in_", "_labels"):
-            self.__dict__.pop(name, None)
-        self.__dict__.update(column_record(X))
-        self.estimator_, self._rows, self._y = fitted, copy.deepcopy(X), response
+        with one_at_a_time():
+            estimator = clone(self.estimator).fit(X, without_index(y), **params)
+        _unwrap(estimator)  # refuse it now, if there is no ConformalLasso inside
+        learnt = {"estimator_": estimator, "_y": as_numbers(y, "y").ravel(), "_rows": copy.deepcopy(X)}
+        others = {name: value for name, value in vars(self).copy().items() if name not in NAME_ATTRIBUTES}
+        self.__dict__ = others | column_names(X).as_attributes() | learnt
         return self
 
     def predict_set(self, X: Any, confidence: Any = 0.9, y_range: Any = None, **options: Any) -> Any:
@@ -152,13 +223,12 @@ class ConformalPipeline(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
             ValueError: If the response's transform is not monotone, or a function needs rows that were not
                 kept.
         """
-        (model, rows, target), cut = _prepare(self, X, options), as_range(y_range)
-        searched = (
-            (-np.inf, np.inf) if target and cut else cut
-        )  # a transform need not accept the range's ends
-        found = model.predict_set(rows, as_levels(confidence), searched, **options)
-        sets = [_in_original_units(each, target, cut, row_index(X)) for each in found]
-        return sets if np.ndim(confidence) else sets[0]
+        question = _translate(_read(self), X, options)
+        cut = as_range(y_range)
+        searched = _WHOLE_LINE if question.target and cut else cut
+        found = question.model.predict_set(question.rows, as_levels(confidence), searched, **question.options)
+        sets = [_in_original_units(each, question.target, cut, row_index(X)) for each in found]
+        return sets_for(confidence, sets)
 
     def predict_interval(self, X: Any, confidence: Any = 0.9, y_range: Any = None, **options: Any) -> Floats:
         """The ends of each set: shape (m, 2), or (m, 2, L) for a list of L levels.
@@ -166,7 +236,8 @@ class ConformalPipeline(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         Args:
             X, confidence, y_range, options: As for `predict_set`.
         """
-        return _hulls(self.predict_set(X, as_levels(confidence), y_range, **options), confidence)
+        sets = self.predict_set(X, as_levels(confidence), y_range, **options)
+        return hulls_for(confidence, sets)
 
     def predict(
         self, X: Any, return_interval: bool = False, confidence: Any = USUAL_LEVEL, **options: Any
@@ -178,9 +249,10 @@ class ConformalPipeline(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
             return_interval: Whether to return the intervals too.
         """
         if not wants_intervals(return_interval, confidence, options):
-            return getattr(self, "estimator_", self.estimator).predict(X)
+            with one_at_a_time():
+                return _read(self).estimator.predict(X)
         sets = self.predict_set(X, as_levels(confidence), **options)
-        return sets[0].predictions, _hulls(sets, confidence)
+        return sets[0].predictions, hulls_for(confidence, sets)
 
     def p_value(self, X: Any, y: ArrayLike, **options: Any) -> Floats:
         """Shape (m,): the p-value of one candidate for each row.
@@ -189,10 +261,11 @@ class ConformalPipeline(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
             X, options: As for `predict_set`.
             y: Shape (m,): the candidates, in the original units.
         """
-        model, rows, target = _prepare(self, X, options)
-        candidates = as_vector(y, "y", np.shape(rows)[0], row_index(X))
-        if target and not np.isfinite(candidates := target.forward(candidates)).all():
-            raise ValueError(
-                f"y in row {np.argmin(np.isfinite(candidates))} is outside the transform's domain."
-            )
-        return model.p_value(rows, candidates, **options)
+        question = _translate(_read(self), X, options)
+        candidates = as_vector(y, "y", np.shape(question.rows)[0], row_index(X))
+        if question.target is not None:
+            candidates = question.target.forward(candidates)
+            in_domain = np.isfinite(candidates)
+            if not in_domain.all():
+                raise ValueError(f"y in row {np.argmin(in_domain)} is outside the transform's domain.")
+        return question.model.p_value(question.rows, candidates, **question.options)

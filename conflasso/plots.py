@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from ._explorers.drawing import draw_path
-from ._inputs import as_vector
+from ._inputs.arrays import as_vector
 from .estimator import ConformalLasso
 from .path import HomotopyPath
 from .results import PredictionSets

@@ -11,11 +11,11 @@ import sys
 
 from ._engine.compiling import cache_folder, compile_all, is_cached
 
-# %% ../nbs/library/precompile.ipynb #81660f14
+# %% ../nbs/library/precompile.ipynb #6416351d
 def _main() -> None:
-    argparse.ArgumentParser(
-        "python -m conflasso.precompile", description="Compile everything now."
-    ).parse_args()
+    """Compile every entry, and exit with an error if the result could not be kept."""
+    parser = argparse.ArgumentParser("python -m conflasso.precompile", description="Compile everything now.")
+    parser.parse_args()
     compile_all()
     if not is_cached():
         sys.exit("The compiled code could not be kept. Set NUMBA_CACHE_DIR to a writable folder.")

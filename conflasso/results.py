@@ -5,33 +5,50 @@
 # %% auto #0
 __all__ = ['PredictionSet', 'PredictionSets']
 
-# %% ../nbs/library/results.ipynb #d52c22dc
+# %% ../nbs/library/results.ipynb #bab78da0
 import re
 from collections.abc import Iterator, Sequence
 from html import escape
 from operator import index as _as_integer
-from typing import Any, overload
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._inputs import Floats, Ints, as_vector
+from ._inputs.arrays import Floats, Ints, as_vector
 
-# %% ../nbs/library/results.ipynb #5a480785
-def _text(intervals: Floats) -> str:
-    """Intervals in the usual notation, with enough digits to tell their ends apart."""
+# %% ../nbs/library/results.ipynb #e15e54ba
+_FEWEST_DIGITS = 4
+_MOST_DIGITS = 17  # enough to tell any two floats apart
+_LONE_END_DIGITS = 6  # when there is no second end to set the scale
+_WHOLE_DIGITS = 9  # numbers up to this long are shown in full, and not as powers of ten
+
+
+def _digits_for(intervals: Floats) -> int:
+    """The number of significant digits that tells the ends of `intervals` apart."""
     ends = np.unique(intervals[np.isfinite(intervals)])
-    closeness = np.abs(ends).max() / np.diff(ends).max() if len(ends) > 1 else 100.0
-    digits = int(np.clip(4 + np.log10(max(closeness, 1.0)), 4, 17))
-    if len(ends):  # show whole numbers in full, not as powers of ten
-        digits = max(digits, min(len(f"{np.abs(ends).max():.0f}"), 9))
-    parts = (
-        f"{'(' if low == -np.inf else '['}{low:.{digits}g}, {high:.{digits}g}{')' if high == np.inf else ']'}"
-        for low, high in intervals
-    )
+    if len(ends) == 0:
+        return _LONE_END_DIGITS
+    size = np.abs(ends).max()
+    if len(ends) == 1:
+        digits = _LONE_END_DIGITS
+    else:
+        shared_digits = np.log10(max(size / np.diff(ends).max(), 1.0))
+        digits = int(min(_FEWEST_DIGITS + shared_digits, _MOST_DIGITS))
+    return max(digits, min(len(f"{size:.0f}"), _WHOLE_DIGITS))
+
+
+def _text(intervals: Floats) -> str:
+    """Intervals, shape (k, 2), in the usual notation."""
+    digits = _digits_for(intervals)
+    parts = []
+    for low, high in intervals:
+        opening = "(" if low == -np.inf else "["
+        closing = ")" if high == np.inf else "]"
+        parts.append(f"{opening}{low:.{digits}g}, {high:.{digits}g}{closing}")
     return " U ".join(parts) or "empty"
 
-
+# %% ../nbs/library/results.ipynb #80742951
 class PredictionSet:
     """The prediction set for one row. `y in s` tests a value.
 
@@ -47,10 +64,13 @@ class PredictionSet:
     """
 
     def __init__(self, intervals: ArrayLike, confidence: float):
-        self.intervals, self.confidence = np.asarray(intervals, dtype=float).reshape(-1, 2), confidence
+        self.intervals = np.asarray(intervals, dtype=float).reshape(-1, 2)
+        self.confidence = confidence
 
     def __contains__(self, y: float) -> bool:
-        return bool(((self.intervals[:, 0] <= y) & (y <= self.intervals[:, 1])).any())
+        """Whether `y` lies in one of the intervals, ends included."""
+        lows, highs = self.intervals.T
+        return bool(((lows <= y) & (y <= highs)).any())
 
     @property
     def length(self) -> float:
@@ -60,11 +80,9 @@ class PredictionSet:
     @property
     def hull(self) -> tuple[float, float]:
         """The lowest and highest end; NaN for an empty set."""
-        return (
-            (float(self.intervals[0, 0]), float(self.intervals[-1, 1]))
-            if len(self.intervals)
-            else (np.nan, np.nan)
-        )
+        if len(self.intervals) == 0:
+            return np.nan, np.nan
+        return float(self.intervals[0, 0]), float(self.intervals[-1, 1])
 
     @property
     def notation(self) -> str:
@@ -72,6 +90,7 @@ class PredictionSet:
         return _text(self.intervals)
 
     def __eq__(self, other: object) -> bool:
+        """Whether `other` has the same intervals and level."""
         if not isinstance(other, PredictionSet):
             return NotImplemented
         return self.confidence == other.confidence and np.array_equal(self.intervals, other.intervals)
@@ -79,12 +98,48 @@ class PredictionSet:
     def __repr__(self) -> str:
         return f"PredictionSet({_text(self.intervals)}, confidence={self.confidence:g})"
 
-# %% ../nbs/library/results.ipynb #6328de70
+# %% ../nbs/library/results.ipynb #2657dc69
+_MOST_SHOWN = 8  # a longer table is cut to its head and tail
+_HEAD = 4
+_TAIL = 2
+
+
+class _Line(NamedTuple):
+    """One line of the table, as text."""
+
+    label: str
+    prediction: str
+    notation: str
+
+
+_HEADER = _Line("row", "prediction", "set")
+
+
+def _text_table(title: str, lines: list[_Line]) -> str:
+    """The `lines` in aligned columns, under the `title` and the header."""
+    lines = [_HEADER, *lines]
+    label_width = max(len(line.label) for line in lines)
+    prediction_width = max(len(line.prediction) for line in lines)
+    texts = [title]
+    for line in lines:
+        text = f"{line.label:>{label_width}}  {line.prediction:>{prediction_width}}  {line.notation}"
+        texts.append(text.rstrip())
+    return "\n".join(texts)
+
+
 def _cell(text: str) -> str:
     """A table cell that stays text. Wrapping `$` and backslash keeps a notebook from typesetting it."""
     return "<td>" + re.sub(r"[$\\]", r"<span>\g<0></span>", escape(text)) + "</td>"
 
 
+def _html_table(title: str, lines: list[_Line]) -> str:
+    """The `lines` as an HTML table, under the `title` and the header."""
+    header = "".join(f"<th>{name}</th>" for name in _HEADER)
+    body = "".join("<tr>" + "".join(map(_cell, line)) + "</tr>" for line in lines)
+    table = f'<table class="dataframe"><thead><tr>{header}</tr></thead><tbody>{body}</tbody></table>'
+    return f"<div><p>{title}</p>{table}</div>"
+
+# %% ../nbs/library/results.ipynb #801ca343
 class PredictionSets(Sequence[PredictionSet]):
     """The prediction sets for several rows, as returned by `predict_set`. Index it like an array.
 
@@ -96,9 +151,12 @@ class PredictionSets(Sequence[PredictionSet]):
     def __init__(
         self, _owners: Ints, _ends: Floats, predictions: Floats, confidence: float, labels: Any = None
     ):
-        self._owners, self._ends = _owners, _ends
+        self._owners = _owners
+        self._ends = _ends
         self._starts = np.searchsorted(_owners, np.arange(len(predictions) + 1))
-        self.predictions, self.confidence, self._labels = predictions, confidence, labels
+        self._labels = labels
+        self.predictions = predictions
+        self.confidence = confidence
 
     def __len__(self) -> int:
         return len(self.predictions)
@@ -108,16 +166,21 @@ class PredictionSets(Sequence[PredictionSet]):
     @overload
     def __getitem__(self, at: slice | list[int] | NDArray[Any]) -> "PredictionSets": ...
     def __getitem__(self, at: Any) -> "PredictionSet | PredictionSets":
+        """The set at a position, or the sets at a slice, a list of positions or a mask."""
         if isinstance(at, slice) or np.ndim(at):
-            at = np.arange(len(self))[at]
-            parts = [self[i].intervals for i in at]
-            owners = np.repeat(np.arange(len(parts)), np.array([len(part) for part in parts], dtype=int))
-            labels = None if self._labels is None else self._labels[at]
-            return PredictionSets(
-                owners, np.vstack([self._ends[:0], *parts]), self.predictions[at], self.confidence, labels
-            )
-        i = range(len(self))[_as_integer(at)]
-        return PredictionSet(self._ends[self._starts[i] : self._starts[i + 1]].copy(), self.confidence)
+            return self._take(np.arange(len(self))[at])
+        row = range(len(self))[_as_integer(at)]
+        intervals = self._ends[self._starts[row] : self._starts[row + 1]]
+        return PredictionSet(intervals.copy(), self.confidence)
+
+    def _take(self, rows: Ints) -> "PredictionSets":
+        """The sets of some `rows`, in that order."""
+        parts = [self[int(row)].intervals for row in rows]
+        counts = np.array([len(part) for part in parts], dtype=int)
+        owners = np.repeat(np.arange(len(rows)), counts)
+        ends = np.vstack([np.empty((0, 2)), *parts])
+        labels = None if self._labels is None else self._labels[rows]
+        return PredictionSets(owners, ends, self.predictions[rows], self.confidence, labels)
 
     def __iter__(self) -> Iterator[PredictionSet]:
         return (self[i] for i in range(len(self)))
@@ -130,14 +193,18 @@ class PredictionSets(Sequence[PredictionSet]):
     @property
     def lengths(self) -> Floats:
         """Shape (m,): the total length of each set."""
-        return np.bincount(self._owners, np.diff(self._ends)[:, 0], len(self)).astype(float)
+        lows, highs = self._ends.T
+        return np.bincount(self._owners, weights=highs - lows, minlength=len(self)).astype(float)
 
     @property
     def hulls(self) -> Floats:
         """Shape (m, 2): the lowest and highest end of each set; NaN where it is empty."""
-        hulls, some = np.full((len(self), 2), np.nan), np.diff(self._starts) > 0
-        hulls[some, 0] = self._ends[self._starts[:-1][some], 0]
-        hulls[some, 1] = self._ends[self._starts[1:][some] - 1, 1]
+        lows, highs = self._ends.T
+        first = self._starts[:-1]
+        last = self._starts[1:] - 1
+        nonempty = first <= last
+        hulls = np.full((len(self), 2), np.nan)
+        hulls[nonempty] = np.column_stack([lows[first[nonempty]], highs[last[nonempty]]])
         return hulls
 
     def distances(self, y: ArrayLike) -> Floats:
@@ -150,8 +217,10 @@ class PredictionSets(Sequence[PredictionSet]):
             ValueError: If `y` does not hold one finite number for each set.
         """
         values = as_vector(y, "y", len(self), self._labels)[self._owners]
+        lows, highs = self._ends.T
+        to_each_interval = np.abs(values - np.clip(values, lows, highs))
         distances = np.full(len(self), np.inf)
-        np.minimum.at(distances, self._owners, np.abs(values - np.clip(values, *self._ends.T)))
+        np.minimum.at(distances, self._owners, to_each_interval)
         return distances
 
     def contains(self, y: ArrayLike) -> NDArray[np.bool_]:
@@ -176,30 +245,37 @@ class PredictionSets(Sequence[PredictionSet]):
         except ImportError as error:
             raise ImportError("to_frame needs pandas: pip install pandas") from error
         lower, upper = self.hulls.T
-        columns = {"prediction": self.predictions, "lower": lower, "upper": upper, "length": self.lengths}
-        intervals = [[tuple(ends) for ends in each.intervals.tolist()] for each in self]
-        return pd.DataFrame(
-            {**columns, "n_intervals": np.diff(self._starts), "intervals": intervals}, self._labels
-        )
+        columns = {
+            "prediction": self.predictions,
+            "lower": lower,
+            "upper": upper,
+            "length": self.lengths,
+            "n_intervals": np.diff(self._starts),
+            "intervals": [[tuple(ends) for ends in each.intervals.tolist()] for each in self],
+        }
+        return pd.DataFrame(columns, index=self._labels)
 
-    def _preview(self) -> tuple[str, list[tuple[str, str, str]]]:
+    def _line(self, row: int) -> _Line:
+        """The line of the table for one `row`."""
+        label = row if self._labels is None else self._labels[row]
+        return _Line(str(label), f"{self.predictions[row]:.6g}", self[row].notation)
+
+    def _preview(self) -> tuple[str, list[_Line]]:
+        """The title of the table, and the lines to show."""
         m = len(self)
-        labels = range(m) if self._labels is None else self._labels
-        shown = range(m) if m <= 8 else (0, 1, 2, 3, m - 2, m - 1)
-        lines = [(str(labels[i]), f"{self.predictions[i]:.6g}", _text(self[i].intervals)) for i in shown]
-        if m > 8:
-            lines.insert(4, ("...", "", ""))
-        title = f"{m} prediction set{'' if m == 1 else 's'} at confidence {self.confidence:g}"
-        return title, [("row", "prediction", "set"), *lines]
+        noun = "set" if m == 1 else "sets"
+        title = f"{m} prediction {noun} at confidence {self.confidence:g}"
+        if m <= _MOST_SHOWN:
+            return title, [self._line(row) for row in range(m)]
+        head = [self._line(row) for row in range(_HEAD)]
+        tail = [self._line(row) for row in range(m - _TAIL, m)]
+        return title, [*head, _Line("...", "", ""), *tail]
 
     def __repr__(self) -> str:
         title, lines = self._preview()
-        first, second = (max(len(line[column]) for line in lines) for column in (0, 1))
-        return "\n".join([title, *(f"{a:>{first}}  {b:>{second}}  {c}".rstrip() for a, b, c in lines)])
+        return _text_table(title, lines)
 
     def _repr_html_(self) -> str:
-        title, (head, *lines) = self._preview()
-        body = "".join("<tr>" + "".join(map(_cell, line)) + "</tr>" for line in lines)
-        header = "".join(f"<th>{name}</th>" for name in head)
-        table = f'<table class="dataframe"><thead><tr>{header}</tr></thead><tbody>{body}</tbody></table>'
-        return f"<div><p>{title}</p>{table}</div>"
+        """The table that a notebook shows."""
+        title, lines = self._preview()
+        return _html_table(title, lines)

@@ -5,8 +5,7 @@
 # %% auto #0
 __all__ = ['learn_scale']
 
-# %% ../nbs/library/scales.ipynb #e061f562
-import warnings
+# %% ../nbs/library/scales.ipynb #70cc2bbc
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -16,69 +15,113 @@ from numpy.typing import ArrayLike
 from scipy import sparse, special
 from sklearn.base import clone
 
-from ._frames import column_record
-from ._inputs import Floats, as_features, as_table
-from ._scores import TRAINING_ROWS
-from ._warnings import ConformalWarning, warn
+from ._inputs.arrays import Floats, as_features, as_table
+from ._inputs.frames import column_names
+from ._inputs.per_row import TRAINING_ROWS
+from ._inputs.warnings import warn, without_advice
+from ._interop.turns import one_at_a_time
 from .estimator import ConformalLasso
 
-# %% ../nbs/library/scales.ipynb #7e2f932e
+# %% ../nbs/library/scales.ipynb #68485c3f
+_MIXING_SHIFT = np.uint64(29)  # round numbers differ only in their high bits, so we fold those down
+
+
+def _bits(values: Floats) -> Any:
+    """A 64-bit hash of each float, which is 0 for zero."""
+    raw = (values + 0.0).view(np.uint64)  # adding 0.0 turns -0.0 into 0.0
+    return raw ^ (raw >> _MIXING_SHIFT)
+
+
 def _fingerprints(X: Any, y: Floats) -> Any:
     """Shape (2, n): a hash of each row with its response, and of the response alone."""
+    draws = np.random.default_rng(0).integers(2**63, size=X.shape[1], dtype=np.uint64)
+    odd_multipliers = draws * np.uint64(2) + np.uint64(1)  # odd, so that multiplying loses no bits
+    if sparse.issparse(X):
+        hashed = sparse.csr_array((_bits(X.data), X.indices, X.indptr), X.shape)
+    else:
+        hashed = _bits(X)
+    return np.array([hashed @ odd_multipliers + _bits(y), _bits(y)])
 
-    def bits(values: Floats) -> Any:
-        raw = (values + 0.0).view(np.uint64)
-        return raw ^ (raw >> np.uint64(29))
+# %% ../nbs/library/scales.ipynb #dc765122
+_FALSE_ALARMS = 1e-4  # the chance of a warning about samples that are in truth separate
 
-    mixer = np.random.default_rng(0).integers(2**63, size=X.shape[1], dtype=np.uint64) * np.uint64(
-        2
-    ) + np.uint64(1)
-    hashed = sparse.csr_array((bits(X.data), X.indices, X.indptr), X.shape) if sparse.issparse(X) else bits(X)
-    return np.array([hashed @ mixer + bits(y), bits(y)])
+
+def _counts(ours: Any, theirs: Any) -> tuple[Any, Any]:
+    """How often each distinct hash occurs in `ours`, and how often in `theirs`."""
+    distinct, codes = np.unique(np.concatenate([ours, theirs]), return_inverse=True)
+    our_codes, their_codes = np.split(codes, [len(ours)])
+    return np.bincount(our_codes, minlength=len(distinct)), np.bincount(their_codes, minlength=len(distinct))
+
+
+def _plainly_shared(our_counts: Any, their_counts: Any) -> bool:
+    """Whether the samples are the same, or share a row although neither repeats one."""
+    if np.array_equal(our_counts, their_counts):
+        return True
+    no_repeats = max(our_counts.max(), their_counts.max()) == 1
+    return bool(no_repeats and ((our_counts == 1) & (their_counts == 1)).any())
+
+
+def _too_many_across(our_counts: Any, their_counts: Any) -> bool:
+    """Whether more of the values that occur twice lie across the samples than chance explains."""
+    n = int(our_counts.sum())
+    m = int(their_counts.sum())
+    twice = np.sum(our_counts + their_counts == 2)
+    across = np.sum((our_counts == 1) & (their_counts == 1))
+    if across == 0:
+        return False
+    chance_across = 2 * n * m / (n + m) / (n + m - 1)
+    binomial_tail = special.bdtrc(across - 1, twice, chance_across)
+    return bool(binomial_tail < _FALSE_ALARMS)
 
 
 def _overlap(first: Any, second: Any) -> bool:
-    """Whether two samples share more rows than chance explains."""
-    n, m = first.shape[1], second.shape[1]
-    for whole_rows, ours, theirs in zip((True, False), first, second):
-        kinds = np.unique(np.r_[ours, theirs], return_inverse=True)[1]
-        a, b = (np.bincount(part, minlength=kinds.max() + 1) for part in (kinds[:n], kinds[n:]))
-        across, twice = np.sum((a == 1) & (b == 1)), np.sum(a + b == 2)
-        if whole_rows and ((a == b).all() or (across and max(a.max(), b.max()) == 1)):
-            return True
-        if across and special.bdtrc(across - 1, twice, 2 * n * m / (n + m) / (n + m - 1)) < 1e-4:
-            return True
-    return False
+    """Whether two samples, given by their `_fingerprints`, share more rows than chance explains."""
+    our_rows, our_responses = first
+    their_rows, their_responses = second
+    row_counts = _counts(our_rows, their_rows)
+    if _plainly_shared(*row_counts) or _too_many_across(*row_counts):
+        return True
+    return _too_many_across(*_counts(our_responses, their_responses))
 
-# %% ../nbs/library/scales.ipynb #ec33db86
+# %% ../nbs/library/scales.ipynb #6abc8712
 @dataclass(frozen=True)
 class _LearntScale:
+    """A regressor of the absolute residuals, as a function of the rows."""
+
     regressor: Any
     floor: float
     columns: int
-    names: list[str]
+    names: list[str]  # empty if it was not learnt on a frame
     fingerprints: Any = None  # of the rows that it was learnt on; a scale from the first release has none
 
     def __call__(self, X: ArrayLike) -> Floats:
-        training = TRAINING_ROWS.get()
-        if (
-            training
-            and self.fingerprints is not None
-            and _overlap(self.fingerprints, _fingerprints(*training()))
-        ):
+        """Shape (m,): the scale of each row of `X`."""
+        if self._shares_training_rows():
             warn(
                 "This scale was learnt on some of the model's training rows, so the sets will cover too "
                 "rarely. Give learn_scale rows that the model does not hold."
             )
-        if self.names and (names := _names(X)) and names != self.names:
+        names = list(column_names(X).labels)
+        if self.names and names and names != self.names:
             raise ValueError(f"This scale was learnt on the columns {self.names}; got {names}.")
-        return np.maximum(self.regressor.predict(as_features(X, self.columns)), self.floor)
+        rows = as_features(X, self.columns)
+        with one_at_a_time():
+            sizes = self.regressor.predict(rows)
+        return np.maximum(sizes, self.floor)
+
+    def _shares_training_rows(self) -> bool:
+        """Whether a model is calling this scale on training rows that it was learnt on."""
+        get_training_rows = TRAINING_ROWS.get()
+        if get_training_rows is None or self.fingerprints is None:
+            return False
+        X, y = get_training_rows()
+        return _overlap(self.fingerprints, _fingerprints(X, y))
+
+# %% ../nbs/library/scales.ipynb #7a90e7c8
+_SMALLEST_LEAF = 5  # absolute residuals are noisy, so a leaf averages at least this many, or the root of n
+_MEAN_OVER_FLOOR = 10  # no row's scale is less than the mean divided by this
 
 
-def _names(X: Any) -> list[str]:
-    return [name for names in column_record(X).values() for name in names]
-
-# %% ../nbs/library/scales.ipynb #2257a233
 def learn_scale(
     X: ArrayLike, y: ArrayLike, regressor: Any = None, random_state: Any = 0
 ) -> Callable[[Any], Floats]:
@@ -104,19 +147,22 @@ def learn_scale(
         >>> ConformalLasso(1.0).fit(X[50:], y[50:, 0]).predict_interval([[0.0]], scale=scale).shape
         (1, 2)
     """
-    from sklearn.ensemble import RandomForestRegressor
+    from sklearn.ensemble import RandomForestRegressor  # slow to import, and few programs need it
 
     rows, response = as_table(X, y)
-    with warnings.catch_warnings(action="ignore", category=ConformalWarning):  # the user cannot act on these
-        sizes = np.abs(response - ConformalLasso(random_state=random_state).fit(rows, response).predict(rows))
+    with without_advice():  # the user cannot act on advice about this model
+        predictions = ConformalLasso(random_state=random_state).fit(rows, response).predict(rows)
+    sizes = np.abs(response - predictions)
     if regressor is None:
-        regressor = RandomForestRegressor(
-            min_samples_leaf=max(5, round(len(sizes) ** 0.5)), random_state=random_state
-        )
+        leaf = max(_SMALLEST_LEAF, round(len(sizes) ** 0.5))
+        regressor = RandomForestRegressor(min_samples_leaf=leaf, random_state=random_state)
+    with one_at_a_time():
+        fitted = clone(regressor).fit(rows, sizes)
+    floor = float(sizes.mean()) / _MEAN_OVER_FLOOR
     return _LearntScale(
-        clone(regressor).fit(rows, sizes),
-        float(sizes.mean()) / 10 or 1.0,
-        rows.shape[1],
-        _names(X),
-        _fingerprints(rows, response),
+        regressor=fitted,
+        floor=floor if floor > 0 else 1.0,  # after a perfect fit, any constant will do
+        columns=rows.shape[1],
+        names=list(column_names(X).labels),
+        fingerprints=_fingerprints(rows, response),
     )

@@ -6,8 +6,7 @@
 __all__ = ['cost_of', 'explore_penalty', 'ridge_for_one_interval', 'explore_leverage', 'explore_methods', 'find_column',
            'explore_scores']
 
-# %% ../../nbs/explorers/choices.ipynb #ab2b33c4
-import warnings
+# %% ../../nbs/explorers/choices.ipynb #c56a1f02
 from functools import cache
 from typing import Any
 
@@ -15,7 +14,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import ExactnessError
-from .._arguments import search_window
 from conflasso._explorers.drawing import (
     RESIDUAL_KEY,
     draw_lines,
@@ -34,8 +32,10 @@ from conflasso._explorers.snapshot import (
     twin,
 )
 from .widget import Drawn, Explorer, choice, counter, panels, slider
-from .._inputs import Floats
-from .._scores import PerRow
+from .._inputs.arguments import search_window
+from .._inputs.arrays import Floats
+from .._inputs.per_row import PerRow
+from .._inputs.warnings import without_advice
 from ..estimator import ConformalLasso
 from ..textbook import highest_rank
 
@@ -224,7 +224,7 @@ def explore_methods(
 
     return Explorer(figure, draw, size=counter("grid size", 25, 5, 300), seed=counter("split seed", 0, 0, 50))
 
-# %% ../../nbs/explorers/choices.ipynb #303b3c65
+# %% ../../nbs/explorers/choices.ipynb #0448e81e
 def find_column(model: ConformalLasso, column: int | str) -> tuple[int, str]:
     """The position and the name of a column that is given by either."""
     names = list(getattr(model, "feature_names_in_", [f"x{j}" for j in range(model.n_features_in_)]))
@@ -276,7 +276,7 @@ def explore_scores(
     def margins(adapt: float, shift: float) -> Floats:
         options = {**fixed, "scale": (scales[0] ** adapt, scales[1][rows] ** adapt)}
         options["weights"] = shifts[0] ** shift, shifts[1][rows] ** shift
-        with warnings.catch_warnings(action="ignore"):  # an unbounded set runs off the axes
+        with without_advice():  # an unbounded set runs off the axes
             return (
                 plain.predict_interval(new[rows], confidence, **options) - plain.predict(new[rows])[:, None]
             )

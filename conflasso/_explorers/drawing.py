@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.lines import Line2D
 
-from .._inputs import Floats, Ints
+from .._inputs.arrays import Floats, Ints
 from ..path import HomotopyPath
 
 # %% ../../nbs/explorers/drawing.ipynb #0627482e

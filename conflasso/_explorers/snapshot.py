@@ -5,22 +5,22 @@
 # %% auto #0
 __all__ = ['twin', 'plain_rows', 'row_options', 'penalised_rows', 'squared_lengths', 'Snapshot']
 
-# %% ../../nbs/explorers/snapshot.ipynb #5c403f49
+# %% ../../nbs/explorers/snapshot.ipynb #ab6b949d
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from sklearn.preprocessing import StandardScaler
 
-from .._arguments import as_confidence, as_factors, search_window
 from .drawing import padded
-from .._frames import check_columns, check_row, row_index
-from .._inputs import Floats, as_features, as_row, as_sample_weight
-from .._scores import PerRow
+from .._inputs.arguments import as_confidence, as_factors, search_window
+from .._inputs.arrays import Floats, as_features, as_row, as_sample_weight
+from .._inputs.frames import check_columns, check_row, names_in, row_index
+from .._inputs.per_row import PerRow
 from ..estimator import ConformalLasso
 from ..results import PredictionSet
 
-# %% ../../nbs/explorers/snapshot.ipynb #7f433107
+# %% ../../nbs/explorers/snapshot.ipynb #f27e611b
 def twin(model: ConformalLasso, rows: Any = slice(None), **changes: Any) -> ConformalLasso:
     """A model fitted to the same `rows`, with `changes` to its parameters."""
     if not isinstance(model, ConformalLasso):
@@ -44,7 +44,7 @@ def twin(model: ConformalLasso, rows: Any = slice(None), **changes: Any) -> Conf
 
 def plain_rows(model: ConformalLasso, X: Any) -> Any:
     """`X` as a matrix, once its columns have been checked against the model's."""
-    check_columns(model, X)
+    check_columns(names_in(vars(model)), X)
     return as_features(X, model.n_features_in_)
 
 
@@ -79,7 +79,7 @@ def squared_lengths(X: Any, centre: Floats) -> Floats:
     """The squared distance of each row from `centre`."""
     return (X * X).sum(axis=1) - 2 * X @ centre + centre @ centre
 
-# %% ../../nbs/explorers/snapshot.ipynb #20104b7c
+# %% ../../nbs/explorers/snapshot.ipynb #17071c9c
 class Snapshot:
     """One model, one new row and one level. `ranked` lists the training rows that the row is ranked among."""
 
@@ -91,7 +91,8 @@ class Snapshot:
         sample_weight: Any = None,
         strata: PerRow = None,
     ):
-        self.model, (_, self.y, weight), given = twin(model), model.training_data(), check_row(model, x)
+        self.model, (_, self.y, weight) = twin(model), model.training_data()
+        given = check_row(names_in(vars(model)), x)
         self.x = as_row(given, model.n_features_in_).copy()
         self.options = row_options(
             model, given if np.ndim(given) == 2 else self.x[None], [0], sample_weight, strata

@@ -5,8 +5,7 @@
 # %% auto #0
 __all__ = ['explore_candidate', 'path_with_knots', 'explore_homotopy', 'explore_intervals']
 
-# %% ../../nbs/explorers/walk.ipynb #41f3c50c
-import warnings
+# %% ../../nbs/explorers/walk.ipynb #91de3a41
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -26,7 +25,8 @@ from conflasso._explorers.drawing import (
 )
 from .snapshot import Snapshot
 from .widget import Drawn, Explorer, counter, panels, slider
-from .._scores import PerRow
+from .._inputs.per_row import PerRow
+from .._inputs.warnings import without_advice
 from ..estimator import ConformalLasso
 from ..path import HomotopyPath
 from ..textbook import highest_rank
@@ -148,7 +148,7 @@ def explore_homotopy(
 
     return Explorer(figure, draw, knot=counter("knot", first, 0, last + 1))
 
-# %% ../../nbs/explorers/walk.ipynb #13ab62da
+# %% ../../nbs/explorers/walk.ipynb #a713a08c
 def explore_intervals(
     model: ConformalLasso,
     x: ArrayLike,
@@ -182,7 +182,7 @@ def explore_intervals(
     bottom.set(xlabel="candidate", ylabel="p-value", ylim=(0, 1.05))
 
     def draw(confidence: float) -> Drawn:
-        with warnings.catch_warnings(action="ignore"):  # the caption says when the set is the whole line
+        with without_advice():  # the caption says when the set is the whole line
             found = snapshot.set_at(confidence)
         artists = {"set": shade(top, found.intervals), "steps": shade(bottom, found.intervals)}
         artists["level"] = bottom.axhline(1 - confidence, color="C2", ls="--")

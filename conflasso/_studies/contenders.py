@@ -19,7 +19,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import Lasso, LassoCV
 
-from .._inputs import Floats
+from .._inputs.arrays import Floats
 from .workloads import WORKLOADS, Workload, gaussian
 from ..baselines import grid_interval
 from ..estimator import ConformalLasso

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._inputs import Floats
+from .._inputs.arrays import Floats
 from .store import Records
 from ..estimator import ConformalLasso
 

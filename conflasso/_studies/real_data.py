@@ -13,8 +13,8 @@ from scipy.stats import zscore
 from sklearn.datasets import load_diabetes
 from sklearn.preprocessing import PolynomialFeatures
 
-from .._arguments import search_window
-from .._inputs import Floats
+from .._inputs.arguments import search_window
+from .._inputs.arrays import Floats
 from .store import Records
 from ..estimator import ConformalLasso
 from ..metrics import coverage, mean_length

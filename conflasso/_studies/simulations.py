@@ -14,8 +14,8 @@ import numpy as np
 from scipy import stats
 from scipy.interpolate import BSpline
 
-from .._arguments import search_window
-from .._inputs import Floats
+from .._inputs.arguments import search_window
+from .._inputs.arrays import Floats
 from .store import Records
 from ..baselines import grid_interval, split_interval
 from ..estimator import ConformalLasso

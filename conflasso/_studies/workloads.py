@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inputs import Floats
+from .._inputs.arrays import Floats
 
 # %% ../../nbs/studies/workloads.ipynb #ed5a0d79
 class Workload(NamedTuple):

@@ -59,7 +59,7 @@ def test_cv_minimises_held_out_error_at_the_same_penalty_per_row(cv, rho):
         peer = ElasticNet((lam + rho) / len(y), l1_ratio=lam / (lam + rho), tol=1e-10, max_iter=10**5)
         return sum(((peer.fit(X[a], y[a]).predict(X[b]) - y[b]) ** 2).sum() for a, b in cv.split(X))
 
-    assert ConformalLasso("cv", rho, cv=cv).fit(X, y).lam_ == pytest.approx(min(grid, key=error))
+    assert ConformalLasso("cv", rho, cv=cv).fit(X, y).lam_ == pytest.approx(min(grid, key=error), rel=1e-9)
 
 
 def test_one_standard_error_rule():
@@ -69,7 +69,7 @@ def test_one_standard_error_rule():
     errors = peer.fit(X, y).mse_path_
     best = errors[errors.mean(axis=1).argmin()]
     expected = 80 * peer.alphas_[errors.mean(axis=1) <= best.mean() + best.std(ddof=1) / np.sqrt(5)].max()
-    assert ConformalLasso("cv1se", cv=KFold(5)).fit(X, y).lam_ == pytest.approx(expected)
+    assert ConformalLasso("cv1se", cv=KFold(5)).fit(X, y).lam_ == pytest.approx(expected, rel=1e-9)
 
 
 def test_cvc_keeps_equals_and_rejects_the_worse():
@@ -110,8 +110,8 @@ def test_rules_on_awkward_data(rule):
 def test_rules_ignore_units(rule):
     plain, units = ConformalLasso(rule, standardize=True).fit(X, y), np.geomspace(1e-100, 1e100, 12)
     scaled = ConformalLasso(rule, standardize=True).fit(X * units, 1e90 * y)
-    assert scaled.lam_ == pytest.approx(1e90 * plain.lam_)
-    np.testing.assert_allclose(scaled.coef_ * units / 1e90, plain.coef_, atol=1e-10)
+    assert scaled.lam_ == pytest.approx(1e90 * plain.lam_, rel=1e-9)
+    np.testing.assert_allclose(scaled.coef_ * units / 1e90, plain.coef_, atol=1e-10, rtol=1e-9)
 
 
 def test_standardised_coefficients_are_in_the_users_units():
@@ -119,7 +119,10 @@ def test_standardised_coefficients_are_in_the_users_units():
     peer = ElasticNet(10 / 80, l1_ratio=0.8, tol=1e-12).fit(wide / wide.std(axis=0), y)
     model = ConformalLasso(8.0, 2.0, standardize=True).fit(wide, y)
     np.testing.assert_allclose(
-        np.r_[model.coef_ * wide.std(axis=0), model.intercept_], np.r_[peer.coef_, peer.intercept_], atol=1e-7
+        np.r_[model.coef_ * wide.std(axis=0), model.intercept_],
+        np.r_[peer.coef_, peer.intercept_],
+        atol=1e-9,
+        rtol=1e-9,
     )
 
 
@@ -137,7 +140,7 @@ def test_standardised_coefficients_are_in_the_users_units():
 def test_from_sklearn(peer):
     model = ConformalLasso.from_sklearn(clone(peer).set_params(tol=1e-12).fit(X, y), X, y)
     np.testing.assert_allclose(
-        model.predict(X_new), clone(peer).set_params(tol=1e-12).fit(X, y).predict(X_new), atol=1e-8
+        model.predict(X_new), clone(peer).set_params(tol=1e-12).fit(X, y).predict(X_new), atol=1e-9, rtol=1e-9
     )
     assert ConformalLasso.from_sklearn(clone(peer).fit(X, y), X, y).lam_ > 0  # a loose fit draws no warning
 

@@ -19,7 +19,7 @@ def assert_matches_the_rule(problem, model=None, reach=30.0):
     found = problem.predict_set(model=model)
     ends = np.unique(found.intervals[np.abs(found.intervals) < reach * unit])
     grid = np.r_[
-        ends - 1e-6 * unit, ends + 1e-6 * unit, np.linspace(-reach, reach + 0.1, 13) * unit, problem.y[:4]
+        ends - 1e-8 * unit, ends + 1e-8 * unit, np.linspace(-reach, reach + 0.1, 13) * unit, problem.y[:4]
     ]
     p_values = model.p_value([problem.x] * len(grid), grid, **problem.options(len(grid)))
     for candidate, p_value in zip(grid, p_values):
@@ -27,7 +27,7 @@ def assert_matches_the_rule(problem, model=None, reach=30.0):
         lone = candidate in problem.y and problem.accepts(problem.p_value(candidate + 1e-7 * unit))
         assert (candidate in found) == problem.accepts(p_value) or (lone and candidate in found)
     for ends in problem.predict_set(None, model).intervals:
-        assert np.isclose(found.intervals, ends, rtol=1e-8, atol=1e-8 * unit).all(axis=1).any()
+        assert np.isclose(found.intervals, ends, rtol=1e-9, atol=1e-9 * unit).all(axis=1).any()
     return found
 
 
@@ -93,7 +93,9 @@ def test_the_point_fit_levels_updates_and_pickles():
     X, y, X_new, _, _ = gaussian(60, 20, 3, 1.0, 8, 0.0)
     model, fresh = ConformalLasso("gcv").fit(X[:8], y[:8]), ConformalLasso("gcv").fit(X[3:], y[3:])
     lam, resid = tuned_refit(X[3:], y[3:])
-    assert model.lam_ != lam == fresh.lam_ and np.allclose(y[3:] - fresh.predict(X[3:]), resid)
+    assert model.lam_ != lam == fresh.lam_ and np.allclose(
+        y[3:] - fresh.predict(X[3:]), resid, rtol=1e-9, atol=1e-9
+    )
     model.partial_fit(X[8:], y[8:]).forget([0, 1, 2])
     expected = np.stack([fresh.predict_interval(X_new, level) for level in (0.5, 0.9)], axis=-1)
     for each in (model, pickle.loads(pickle.dumps(model)), fresh.set_params(n_jobs=2)):

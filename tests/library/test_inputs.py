@@ -71,7 +71,7 @@ def test_every_form_gives_the_same_answers(form, settings):
             model.path(convert(X[44:])).knots,
         ]
 
-    np.testing.assert_allclose(answers(FORMS[form]), answers(np.copy), atol=1e-9)
+    np.testing.assert_allclose(answers(FORMS[form]), answers(np.copy), atol=1e-9, rtol=1e-9)
 
 
 @pytest.mark.parametrize("form", [list, read_only, pl.Series, lambda y: pd.Series(y, dtype="Int64")])
@@ -173,10 +173,10 @@ BAD_CALLS = {
 @pytest.mark.parametrize("message", BAD_CALLS)
 def test_bad_arguments(message):
     model = ConformalLasso(1.0).fit(X, y)
-    fit = model._fit
+    before = model._model
     with pytest.raises(ValueError, match=message):
         BAD_CALLS[message](model)
-    assert model._fit is fit
+    assert model._model is before
 
 
 def test_unfitted():
@@ -205,7 +205,9 @@ def test_the_model_and_the_caller_do_not_share_arrays(form):
     given *= 0
     response[:], more[:], model.coef_[:] = 0, 0, 0
     assert np.array_equal(model.predict_interval(X), before)
-    assert np.allclose(model.forget([0]).coef_, ConformalLasso(1.0).fit(X[1:], y[1:]).coef_)
+    assert np.allclose(
+        model.forget([0]).coef_, ConformalLasso(1.0).fit(X[1:], y[1:]).coef_, rtol=1e-9, atol=1e-9
+    )
 
 
 def test_no_new_rows():

@@ -74,7 +74,9 @@ def test_factors_by_name_and_free_one_hot_columns():
 
 
 def test_non_negative_least_squares():
-    np.testing.assert_allclose(ConformalLasso(0.0, 0.0, False, positive=True).fit(X, y).coef_, nnls(X, y)[0])
+    np.testing.assert_allclose(
+        ConformalLasso(0.0, 0.0, False, positive=True).fit(X, y).coef_, nnls(X, y)[0], rtol=1e-9
+    )
 
 
 @pytest.mark.parametrize("standardize", [False, True, "range"])
@@ -82,14 +84,14 @@ def test_a_weight_fits_like_repeated_rows(standardize):
     repeated = np.repeat(np.arange(40), WEIGHT.astype(int))
     model = ConformalLasso(3.0, 1.0, standardize=standardize)
     np.testing.assert_allclose(
-        model.fit(X, y, sample_weight=WEIGHT).coef_, model.fit(X[repeated], y[repeated]).coef_
+        model.fit(X, y, sample_weight=WEIGHT).coef_, model.fit(X[repeated], y[repeated]).coef_, rtol=1e-9
     )
 
 
 def test_from_sklearn_takes_weights_and_signs():
     peer = ElasticNet(0.1, positive=True, tol=1e-12).fit(X, y, sample_weight=WEIGHT)
     model = ConformalLasso.from_sklearn(peer, X, y, sample_weight=WEIGHT)
-    np.testing.assert_allclose(model.coef_, peer.coef_, atol=1e-9)
+    np.testing.assert_allclose(model.coef_, peer.coef_, atol=1e-9, rtol=1e-9)
 
 
 @pytest.mark.parametrize("n", [40, 700])

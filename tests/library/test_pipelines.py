@@ -33,8 +33,10 @@ def test_any_nesting(order):
         nested = LAYERS[name](nested)
     for wrapped in (ConformalPipeline(nested).fit(X, y), ConformalPipeline(nested.fit(X, y))):
         predictions, intervals = pickle.loads(pickle.dumps(wrapped)).predict(X[:5], True, [0.5, 0.9])
-        np.testing.assert_allclose(intervals, expected)
-        np.testing.assert_allclose([predictions, wrapped.predict(X[:5])], [nested.predict(X[:5])] * 2)
+        np.testing.assert_allclose(intervals, expected, rtol=1e-9)
+        np.testing.assert_allclose(
+            [predictions, wrapped.predict(X[:5])], [nested.predict(X[:5])] * 2, rtol=1e-9
+        )
 
 
 TRANSFORMS = {
@@ -58,7 +60,7 @@ def test_sets_in_original_units_match_p_values(name, side):
     assert side == "both" or sets.contains(np.full(20, 1e-6 if side == "upper" else 1e6)).all()
     cut = model.predict_interval(X[:20], 0.95, (-1.0, 2.0), side=side)
     np.testing.assert_allclose(
-        cut[sets.hulls[:, 0] < 2], np.clip(sets.hulls, -1, 2)[sets.hulls[:, 0] < 2], atol=1e-9
+        cut[sets.hulls[:, 0] < 2], np.clip(sets.hulls, -1, 2)[sets.hulls[:, 0] < 2], atol=1e-9, rtol=1e-9
     )
 
 

@@ -48,10 +48,10 @@ def test_repr(intervals, text):
 
 def test_metrics_on_unions_and_infinite_ends():
     union, ray, empty = (PredictionSet(each, 0.8) for each in ([[0, 1], [3, 5]], [[2, np.inf]], []))
-    assert coverage([union, ray, empty], [2, 1e200, 0]) == pytest.approx(1 / 3)
+    assert coverage([union, ray, empty], [2, 1e200, 0]) == pytest.approx(1 / 3, rel=1e-9)
     assert mean_length([union, empty]) == 1.5 and mean_length([union, ray]) == np.inf
-    assert interval_score([union, union], [1.25, 4]) == pytest.approx(3 + 10 * 0.25 / 2)
+    assert interval_score([union, union], [1.25, 4]) == pytest.approx(3 + 10 * 0.25 / 2, rel=1e-9)
     assert interval_score([ray], [0]) == interval_score([empty], [0]) == np.inf
-    assert interval_score([[0, 2]], [3], 0.9) == pytest.approx(22)
+    assert interval_score([[0, 2]], [3], 0.9) == pytest.approx(22, rel=1e-9)
     with pytest.raises(ValueError, match="confidence"):
         interval_score([[0, 2]], [3])

@@ -1,8 +1,11 @@
 """Pickles: round trips, and the stored fixtures that guard the format."""
 
+import copy
 import io
 import json
 import pickle
+import subprocess
+import sys
 from pathlib import Path
 
 import joblib
@@ -11,8 +14,9 @@ import pandas as pd
 import pytest
 from scipy import sparse
 from sklearn.base import clone
+from sklearn.exceptions import DataConversionWarning
 
-from conflasso import ConformalLasso, ExactnessError
+from conflasso import ConformalLasso, ConformalWarning, ExactnessError, coverage
 from conflasso._studies.workloads import gaussian
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -35,7 +39,7 @@ def test_updated_models_keep_their_coefficients_and_lose_forgotten_rows():
     X[0, 0] = 77.123  # once this row goes, two columns are equal and the coefficients are not unique
     model = ConformalLasso(1.0).fit(X, y).forget([0])
     saved = pickle.dumps(model)
-    np.testing.assert_allclose(pickle.loads(saved).coef_, model.coef_, atol=1e-12)
+    np.testing.assert_allclose(pickle.loads(saved).coef_, model.coef_, atol=1e-12, rtol=1e-9)
     assert X[0, 0].tobytes() not in saved and X[1, 0].tobytes() in saved
 
 
@@ -64,12 +68,14 @@ def test_stored_models_open_whole(name):
     )
     assert expected["params"].items() <= model.get_params().items() and model.lam_ == expected["lam"]
     assert list(getattr(model, "feature_names_in_", [])) == expected["names"]
-    np.testing.assert_allclose(np.r_[model.coef_, model.intercept_], expected["coef"], atol=1e-10)
+    np.testing.assert_allclose(np.r_[model.coef_, model.intercept_], expected["coef"], atol=1e-10, rtol=1e-9)
     own = {"sample_weight": expected.get("weight")}
-    np.testing.assert_allclose(model.predict_interval(rows, **own), expected["intervals"], atol=1e-8)
+    np.testing.assert_allclose(
+        model.predict_interval(rows, **own), expected["intervals"], atol=1e-9, rtol=1e-9
+    )
     X, y, weight = model.training_data()
     refitted = clone(model).fit(X, y, sample_weight=weight)
-    np.testing.assert_allclose(refitted.coef_, model.retune().coef_, atol=1e-10)
+    np.testing.assert_allclose(refitted.coef_, model.retune().coef_, atol=1e-10, rtol=1e-9)
     assert model.forget([0]).partial_fit(rows[:1], [0.0], **own).n_samples_ == expected["n"]
 
 
@@ -79,10 +85,53 @@ def test_stored_results_open_whole():
     for things in (stored, pickle.loads(pickle.dumps(stored))):
         for at, path in enumerate(things["paths"]):
             for name, found in (("knots", path.knots), ("coefs", path.coefs), ("far", path(500.0).coef)):
-                np.testing.assert_allclose(found, expected[name][at], atol=1e-9)
-        np.testing.assert_allclose(things["point"].coef, things["paths"][0](1.0).coef)
-        np.testing.assert_allclose(things["scale"](expected["rows"]), expected["scale"])
+                np.testing.assert_allclose(found, expected[name][at], atol=1e-9, rtol=1e-9)
+        np.testing.assert_allclose(things["point"].coef, things["paths"][0](1.0).coef, rtol=1e-9)
+        np.testing.assert_allclose(things["scale"](expected["rows"]), expected["scale"], rtol=1e-9)
         assert things["sets"].hulls.tolist() == expected["hulls"] and things["sets"][0] == things["set"]
         assert things["sets"].contains([0, 99]).shape == (2,) and len(things["sets"][:1].to_frame()) == 1
         assert isinstance(things["error"], ExactnessError)
         assert things["unfitted"].get_params() == ConformalLasso("cvc", 1.0).get_params()
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_every_kind_that_format_2_saved_opens_whole():
+    stored = pickle.loads((FIXTURES / "format-2-results.pickle").read_bytes())
+    expected = json.loads((FIXTURES / "format-2-results.json").read_text())
+    rows = np.array(expected["rows"])
+    for things in (stored, pickle.loads(pickle.dumps(stored))):
+        found = {
+            "knots": things["path"].knots,
+            "coefs": things["path"].coefs,
+            "duals": things["path"].duals,
+            "hulls": things["sets"].hulls,
+            "scale": things["scale"](rows),
+            "pipeline": things["pipeline"].predict_interval(rows),
+            "tuned": things["tuned"].predict_interval(pd.DataFrame(rows, columns=[7, 8, 9])),
+            "cv_errors": things["tuned"].cv_errors_[0],
+        }
+        for name, values in found.items():
+            np.testing.assert_allclose(values, expected[name], rtol=1e-9, atol=1e-9, err_msg=name)
+        np.testing.assert_allclose(things["method"](rows), expected["hulls"], rtol=0, atol=1e-9)
+        np.testing.assert_allclose(things["point"].coef, things["path"](1.0).coef, rtol=0, atol=1e-9)
+        assert things["sets"][0] == things["set"] and things["function"] is coverage
+        assert isinstance(things["error"], ExactnessError) and things["default"] == 0.9
+        conversion, advice = things["warnings"]
+        assert isinstance(conversion, DataConversionWarning) and isinstance(conversion, ConformalWarning)
+        assert type(advice) is ConformalWarning
+        with pytest.raises(ValueError, match="same order"):
+            things["tuned"].predict(pd.DataFrame(rows, columns=[9, 8, 7]))
+        with pytest.warns(ConformalWarning, match="another order"):
+            copy.copy(things["tuned"]).forget(pd.Series(np.arange(40) == 0))
+        same_rows = ConformalLasso(2.0).fit(expected["learnt_on"], expected["learnt_y"])
+        with pytest.warns(ConformalWarning, match="learnt on some"):
+            same_rows.predict_set(rows, scale=things["scale"])
+        assert things["pipeline"].predict_set(rows, scale=lambda X: 1 + np.abs(X[:, 0])).lengths.all()
+
+
+@pytest.mark.parametrize("name", ["format-1-results", "format-2-results"])
+def test_old_pickles_open_in_a_process_that_has_imported_nothing(name):
+    code = "import pickle, sys; print(type(pickle.load(open(sys.argv[1], 'rb'))['error']).__name__)"
+    command = [sys.executable, "-c", code, FIXTURES / f"{name}.pickle"]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=FIXTURES.parents[1])
+    assert done.stdout.strip() == "ExactnessError", done.stderr

@@ -102,7 +102,7 @@ def test_a_column_constant_up_to_rounding_is_constant(n, settings, form):
     model = ConformalLasso(**{"lam": 0.5, **settings})
     expected = model.fit(plain, response).predict_interval(plain[:30])
     assert model.fit(wider, response).coef_[-1] == 0
-    np.testing.assert_allclose(model.predict_interval(wider[:30]), expected, atol=1e-8)
+    np.testing.assert_allclose(model.predict_interval(wider[:30]), expected, atol=1e-9, rtol=1e-9)
 
 
 def test_an_unseen_category():
@@ -254,4 +254,6 @@ def test_every_joblib_backend(backend):
 
 @pytest.mark.parametrize("peer", [LassoLars(0.1), LassoLarsCV(), LassoLarsIC("bic")])
 def test_lars(peer):
-    np.testing.assert_allclose(ConformalLasso.from_sklearn(peer.fit(X, y), X, y).coef_, peer.coef_, atol=1e-8)
+    np.testing.assert_allclose(
+        ConformalLasso.from_sklearn(peer.fit(X, y), X, y).coef_, peer.coef_, atol=1e-9, rtol=1e-9
+    )
