@@ -22,14 +22,14 @@ from ._inputs.warnings import warn, without_advice
 from ._interop.turns import one_at_a_time
 from .estimator import ConformalLasso
 
-# %% ../nbs/library/scales.ipynb #68485c3f
-_MIXING_SHIFT = np.uint64(29)  # round numbers differ only in their high bits, so we fold those down
+# %% ../nbs/library/scales.ipynb #9ac0cd4f
+_MIXING_SHIFT = 29  # round numbers differ only in their high bits, so we fold those down
 
 
 def _bits(values: Floats) -> Any:
     """A 64-bit hash of each float, which is 0 for zero."""
     raw = (values + 0.0).view(np.uint64)  # adding 0.0 turns -0.0 into 0.0
-    return raw ^ (raw >> _MIXING_SHIFT)
+    return raw ^ (raw >> np.uint64(_MIXING_SHIFT))
 
 
 def _fingerprints(X: Any, y: Floats) -> Any:
