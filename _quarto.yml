@@ -61,28 +61,71 @@ website:
           - nbs/studies/workloads.ipynb
       - section: The engine
         contents:
-          - nbs/engine/01_kernels.ipynb
-          - nbs/engine/02_compiling.ipynb
-          - nbs/engine/03_columns.ipynb
-          - nbs/engine/04_walker.ipynb
-          - nbs/engine/05_factor.ipynb
-          - nbs/engine/06_solve.ipynb
-          - nbs/engine/07_pieces.ipynb
-          - nbs/engine/08_ranking.ipynb
-          - nbs/engine/09_stopping.ipynb
-          - nbs/engine/10_guard.ipynb
-          - nbs/engine/11_walk.ipynb
-          - nbs/engine/12_tableau.ipynb
-          - nbs/engine/13_units.ipynb
-          - nbs/engine/14_table.ipynb
-          - nbs/engine/15_fit.ipynb
-          - nbs/engine/16_tall.ipynb
-          - nbs/engine/17_updates.ipynb
-          - nbs/engine/18_parallel.ipynb
-          - nbs/engine/19_driver.ipynb
-          - nbs/engine/20_trace.ipynb
-          - nbs/engine/21_example.ipynb
-          - nbs/engine/22_ladder.ipynb
+          - nbs/engine/map.ipynb
+          - section: Runtime
+            contents:
+              - nbs/engine/runtime/kernels.ipynb
+              - nbs/engine/runtime/vectors.ipynb
+              - nbs/engine/runtime/records.ipynb
+              - nbs/engine/runtime/sharing.ipynb
+              - nbs/engine/runtime/cache.ipynb
+              - nbs/engine/runtime/compiling.ipynb
+              - nbs/engine/runtime/workers.ipynb
+          - section: Problem
+            contents:
+              - nbs/engine/problem/columns.ipynb
+              - nbs/engine/problem/rows.ipynb
+              - nbs/engine/problem/units.ipynb
+              - nbs/engine/problem/settings.ipynb
+              - nbs/engine/problem/table.ipynb
+              - nbs/engine/problem/spread.ipynb
+              - nbs/engine/problem/leverage.ipynb
+              - nbs/engine/problem/training.ipynb
+          - section: Solve
+            contents:
+              - nbs/engine/solve/faults.ipynb
+              - nbs/engine/solve/state.ipynb
+              - nbs/engine/solve/triangular.ipynb
+              - nbs/engine/solve/by_rows.ipynb
+              - nbs/engine/solve/factor.ipynb
+              - nbs/engine/solve/solver.ipynb
+              - nbs/engine/solve/methods.ipynb
+              - nbs/engine/solve/fit.ipynb
+              - nbs/engine/solve/updates.ipynb
+              - nbs/engine/solve/snapshot.ipynb
+          - section: Walk
+            contents:
+              - nbs/engine/walk/piece.ipynb
+              - nbs/engine/walk/slopes.ipynb
+              - nbs/engine/walk/knots.ipynb
+              - nbs/engine/walk/guard.ipynb
+              - nbs/engine/walk/careful.ipynb
+              - nbs/engine/walk/tableau.ipynb
+              - nbs/engine/walk/pivots.ipynb
+              - nbs/engine/walk/checks.ipynb
+              - nbs/engine/walk/pivoting.ipynb
+              - nbs/engine/walk/readers.ipynb
+              - nbs/engine/walk/driver.ipynb
+          - section: Sets
+            contents:
+              - nbs/engine/sets/ranking.ipynb
+              - nbs/engine/sets/counting.ipynb
+              - nbs/engine/sets/crossings.ipynb
+              - nbs/engine/sets/stopping.ipynb
+              - nbs/engine/sets/stretches.ipynb
+              - nbs/engine/sets/bands.ipynb
+              - nbs/engine/sets/intervals.ipynb
+              - nbs/engine/sets/p_values.ipynb
+              - nbs/engine/sets/trace.ipynb
+          - section: Tuning
+            contents:
+              - nbs/engine/tuning/null_fit.ipynb
+              - nbs/engine/tuning/cross_validation.ipynb
+              - nbs/engine/tuning/rules.ipynb
+              - nbs/engine/tuning/criterion.ipynb
+              - nbs/engine/tuning/ladder.ipynb
+              - nbs/engine/tuning/envelope.ipynb
+              - nbs/engine/tuning/tuned_sets.ipynb
       - section: The library
         contents:
           - nbs/library/package.ipynb
@@ -95,8 +138,6 @@ website:
           - nbs/library/baselines.ipynb
           - nbs/library/demo.ipynb
           - nbs/library/precompile.ipynb
-          - nbs/library/gcv.ipynb
-          - nbs/library/tuning.ipynb
           - section: Inputs
             contents:
               - nbs/library/inputs/warnings.ipynb

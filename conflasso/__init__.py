@@ -7,7 +7,7 @@ __all__ = ['ConformalLasso', 'ConformalPipeline', 'ConformalWarning', 'Exactness
            'PredictionSet', 'PredictionSets', 'coverage', 'coverage_by_group', 'interval_score', 'learn_scale',
            'mean_length']
 
-# %% ../nbs/library/package.ipynb #cbf81dfd
+# %% ../nbs/library/package.ipynb #d26ecc22
 import importlib as _importlib
 import typing as _typing
 from importlib import metadata as _metadata
@@ -22,7 +22,7 @@ if _typing.TYPE_CHECKING:
     from conflasso import results as results
     from conflasso import scales as scales
     from conflasso import textbook as textbook
-    from conflasso._engine.guard import ExactnessError as ExactnessError
+    from conflasso._engine.solve.faults import ExactnessError as ExactnessError
     from conflasso._explorers.choices import explore_leverage as explore_leverage
     from conflasso._explorers.choices import explore_methods as explore_methods
     from conflasso._explorers.choices import explore_penalty as explore_penalty
@@ -67,13 +67,13 @@ except _metadata.PackageNotFoundError:  # imported from a checkout that is not i
 
 _register_old_modules()
 
-# %% ../nbs/library/package.ipynb #c4d20d52
+# %% ../nbs/library/package.ipynb #f08fcdfb
 _MODULES = ("estimator", "metrics", "path", "pipelines", "results", "scales", "textbook")
 _HOME_OF = {
     "ConformalLasso": "conflasso.estimator",
     "ConformalPipeline": "conflasso.pipelines",
     "ConformalWarning": "conflasso._inputs.warnings",
-    "ExactnessError": "conflasso._engine.guard",
+    "ExactnessError": "conflasso._engine.solve.faults",
     "HomotopyPath": "conflasso.path",
     "PathPoint": "conflasso.path",
     "PredictionSet": "conflasso.results",

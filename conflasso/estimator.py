@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ConformalLasso']
 
-# %% ../nbs/library/estimator.ipynb #07f98eec
+# %% ../nbs/library/estimator.ipynb #67c82d94
 import inspect
 from typing import Any, Self
 
@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import NotFittedError
 
-from ._engine.fit import Fit
-from ._engine.table import Rows
+from ._engine.problem.rows import Rows
+from ._engine.solve.fit import Fit
 from ._inputs.advice import check_parameters
 from ._inputs.arguments import USUAL_LEVEL, as_positions, as_range, wants_intervals
 from ._inputs.arrays import Floats, as_grid, as_row, as_sample_weight, as_table, as_vector
@@ -59,7 +59,7 @@ def _parameters(self: "ConformalLasso") -> Parameters:
     """The constructor's arguments, as they are at this moment."""
     return Parameters(**{name: getattr(self, name) for name in Parameters._fields})
 
-# %% ../nbs/library/estimator.ipynb #b1348d5d
+# %% ../nbs/library/estimator.ipynb #a17406f8
 def _fit_table(
     self: "ConformalLasso",
     X: ArrayLike,
@@ -87,7 +87,7 @@ def _fit_table(
     matrix, response = as_table(X, y)
     check_order(row_index(X), groups, "groups")
     weight = None if sample_weight is None else as_sample_weight(sample_weight, len(response), row_index(X))
-    rows = Rows((matrix,), response, weight=weight)
+    rows = Rows(matrix, response, weight=weight)
     return _swap_in(self, fit_model(_parameters(self), rows, record_table(X), groups))
 
 # %% ../nbs/library/estimator.ipynb #9972084f
@@ -314,7 +314,7 @@ def _predict_cdf(
     )
     return _on_grid(self, X, y_values, options, progress)
 
-# %% ../nbs/library/estimator.ipynb #6576fbb2
+# %% ../nbs/library/estimator.ipynb #fbae47de
 def _path(
     self: "ConformalLasso",
     x: ArrayLike,
@@ -337,7 +337,7 @@ def _path(
         ExactnessError: As for `predict_set`.
     """
     model = _read(self)
-    p = len(model.fit.coef)
+    p = len(model.fit.line.coef)
     row = as_row(check_row(model.record.names, x), p).copy()
     if model.ladder is not None:
         raise ValueError(
@@ -346,10 +346,10 @@ def _path(
         )
     names = model.record.names.feature_names or [f"x{j}" for j in range(p)]
     cut = as_range(y_range)
-    weight = new_sample_weight(model.fit.held, sample_weight, m=1, index=None)
+    weight = new_sample_weight(model.fit.training.held, sample_weight, m=1, index=None)
     return HomotopyPath(model.fit, row, cut, list(names), weight)
 
-# %% ../nbs/library/estimator.ipynb #d0adf884
+# %% ../nbs/library/estimator.ipynb #0ffad61b
 def _partial_fit(
     self: "ConformalLasso", X: ArrayLike, y: ArrayLike, *, sample_weight: ArrayLike | None = None
 ) -> "ConformalLasso":
@@ -368,9 +368,9 @@ def _partial_fit(
     model = _read(self)
     check_columns(model.record.names, X)
     check_parameters(self, model.fit.settings)
-    matrix, response = as_table(X, y, columns=len(model.fit.coef))
-    weight = added_sample_weight(model.fit.held, sample_weight, len(response), row_index(X))
-    more = Rows((matrix,), response, weight=weight)
+    matrix, response = as_table(X, y, columns=len(model.fit.line.coef))
+    weight = added_sample_weight(model.fit.training.held, sample_weight, len(response), row_index(X))
+    more = Rows(matrix, response, weight=weight)
     return _swap_in(self, with_rows(model, more, row_index(X)))
 
 
@@ -389,10 +389,10 @@ def _forget(self: "ConformalLasso", row_positions: ArrayLike | slice) -> "Confor
     model = _read(self)
     check_parameters(self, model.fit.settings)
     check_order(model.record.row_hashes, row_positions, "row_positions")
-    positions = as_positions(row_positions, len(model.fit.held.y))
+    positions = as_positions(row_positions, len(model.fit.training.held.y))
     return _swap_in(self, without_rows(model, positions))
 
-# %% ../nbs/library/estimator.ipynb #5e4a3dbc
+# %% ../nbs/library/estimator.ipynb #26741fc7
 def _retune(self: "ConformalLasso", groups: ArrayLike | None = None) -> "ConformalLasso":
     """Fit again on the rows that the model holds now, so that a rule chooses the penalty afresh.
 
@@ -403,12 +403,12 @@ def _retune(self: "ConformalLasso", groups: ArrayLike | None = None) -> "Conform
         The model.
     """
     model = _read(self)
-    return _swap_in(self, fit_model(_parameters(self), model.fit.held, model.record, groups))
+    return _swap_in(self, fit_model(_parameters(self), model.fit.training.held, model.record, groups))
 
 
 def _training_data(self: "ConformalLasso") -> tuple[Any, Floats, Floats | None]:
     """Copies of the rows held, shape (n, p), their responses, and their sample weights or None."""
-    held = _read(self).fit.held
+    held = _read(self).fit.training.held
     weight = None if held.weight is None else held.weight.copy()
     return held.X.copy(), held.y.copy(), weight
 

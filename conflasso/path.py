@@ -5,15 +5,15 @@
 # %% auto #0
 __all__ = ['PathPoint', 'HomotopyPath']
 
-# %% ../nbs/library/path.ipynb #05603694
-from functools import cached_property
+# %% ../nbs/library/path.ipynb #ed2eb98e
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ._engine.columns import as_matrix
-from ._engine.fit import Fit
-from ._engine.trace import Piece, trace
+from ._engine.problem.columns import as_matrix
+from ._engine.runtime.sharing import lazy
+from ._engine.sets.trace import Segment, trace
+from ._engine.solve.fit import Fit, check_range
 from ._inputs.arguments import default_windows, is_number
 from ._inputs.arrays import Floats, Ints
 from ._saving.copies import deep_copy, shallow_copy
@@ -39,49 +39,49 @@ class PathPoint(NamedTuple):
     residuals: Floats
     duals: Floats
 
-# %% ../nbs/library/path.ipynb #1c35f0a7
+# %% ../nbs/library/path.ipynb #861611e0
 def _working_matrix(fit: Fit) -> Any:
     """Shape (n, p + 1): every row held, in working units and without its sample weight."""
-    if fit.held.weight is None:
-        return as_matrix(fit.every_row)
-    return as_matrix(fit.table.units.columns(fit.held.X, fit.held.y))
+    if fit.training.held.weight is None:
+        return as_matrix(fit.training.every_row)
+    return as_matrix(fit.table.units.columns(fit.training.held.X))
 
 
 def _penalised_duals(fit: Fit, x: Floats, weight: Floats | None, products: Floats, coef: Floats) -> Floats:
     """Shape (p,): the formula above, from the `products` of the working columns with the residuals."""
-    spread = fit.solution.spread
-    deviation = 1.0 if spread is None else spread.deviation(x[None], weight)[0]
+    spread = fit.training.penalty_rule.spread
+    deviation = 1.0 if spread is None else spread.deviation_with(x[None], weight)[0]
     factor = np.ones(1) if fit.settings.penalty_factor is None else fit.settings.penalty_factor
     penalised = factor > 0
     duals = products * (fit.table.units.unit / deviation) / np.where(penalised, factor, 1.0)
     return duals - np.where(penalised, fit.settings.rho * coef * deviation, 0.0)
 
 
-def _refit_at(fit: Fit, matrix: Any, x: Floats, weight: Floats | None, piece: Piece, y: float) -> PathPoint:
+def _refit_at(fit: Fit, matrix: Any, x: Floats, weight: Floats | None, piece: Segment, y: float) -> PathPoint:
     """The refit with the new row `x` at the candidate `y` on `piece`. `matrix` is the `_working_matrix`."""
     units = fit.table.units
-    coef, centre = piece.coef_at(units, y)  # centre is the prediction at the columns' offsets
+    coef, centre, intercept = piece.line_at(units, y)
     working_coef = np.append((centre - units.y_offset) / units.y_unit, coef / units.y_unit * units.unit)
     row = units.rows(x[None])[0]
-    residuals = units.response(fit.held.y) - matrix @ working_coef
+    residuals = units.response(fit.training.held.y) - matrix @ working_coef
     new_residual = units.response(y) - row @ working_coef
-    weighted = residuals if fit.held.weight is None else fit.held.weight * residuals
+    weighted = residuals if fit.training.held.weight is None else fit.training.held.weight * residuals
     new_weighted = new_residual if weight is None else weight * new_residual
     products = (weighted @ matrix + new_weighted * row)[1:] * units.y_unit
     return PathPoint(
         y=y,
         coef=coef,
-        intercept=centre - float(units.offset @ coef),
+        intercept=intercept,
         residuals=np.append(residuals, new_residual) * units.y_unit,
         duals=_penalised_duals(fit, x, weight, products, coef),
     )
 
 
-def _active_columns(piece: Piece) -> Ints:
+def _active_columns(piece: Segment) -> Ints:
     """The sorted columns of X that are active on `piece`, without the intercept."""
     return np.sort(piece.active[piece.active > 0]) - 1
 
-# %% ../nbs/library/path.ipynb #9826c2f9
+# %% ../nbs/library/path.ipynb #04f322e7
 class HomotopyPath:
     """The refits at one test row, as returned by `path`. Call it at any candidate for a `PathPoint`.
 
@@ -102,9 +102,9 @@ class HomotopyPath:
         feature_names: list[str],
         _weight: Any = None,
     ):
-        _fit.solution.check_range(_x[None])
+        check_range(_fit, _x[None])
         if y_range is None:
-            low, high = default_windows(_fit.rows.y, _fit.predict(_x[None]))[0]
+            low, high = default_windows(_fit.training.rows.y, _fit.predict(_x[None]))[0]
         else:
             low, high = y_range
         self._fit = _fit
@@ -123,7 +123,7 @@ class HomotopyPath:
             raise ValueError(f"The candidate must be one finite number; got {y!r}.")
         return _refit_at(self._fit, self._matrix, self._x, self._weight, self._piece_at(y), float(y))
 
-    def _piece_at(self, y: float) -> Piece:
+    def _piece_at(self, y: float) -> Segment:
         """A piece that holds the candidate `y`."""
         if self.knots[0] <= y <= self.knots[-1]:
             knots_below = int(np.searchsorted(self.knots, y))
@@ -131,12 +131,12 @@ class HomotopyPath:
         _, pieces = trace(self._fit, self._x, self._weight, y, y)
         return pieces[0]
 
-    @cached_property
+    @lazy
     def _matrix(self) -> Any:
         """Shape (n, p + 1): the training rows in working units."""
         return _working_matrix(self._fit)
 
-    @cached_property
+    @lazy
     def _points(self) -> list[PathPoint]:
         """The refit at each knot."""
         return [self(knot) for knot in self.knots]

@@ -5,21 +5,22 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/library/precompile.ipynb #404ec9de
+# %% ../nbs/library/precompile.ipynb #7a94dd3f
 import argparse
 import sys
 
-from ._engine.compiling import cache_folder, compile_all, is_cached
+import conflasso.estimator  # noqa: F401  (it imports every entry)
+from ._engine.runtime.compiling import compile_all
 
-# %% ../nbs/library/precompile.ipynb #6416351d
+# %% ../nbs/library/precompile.ipynb #54ed4d4f
 def _main() -> None:
     """Compile every entry, and exit with an error if the result could not be kept."""
     parser = argparse.ArgumentParser("python -m conflasso.precompile", description="Compile everything now.")
     parser.parse_args()
-    compile_all()
-    if not is_cached():
+    folder = compile_all()
+    if folder is None:
         sys.exit("The compiled code could not be kept. Set NUMBA_CACHE_DIR to a writable folder.")
-    print(f"The compiled code is in {cache_folder()}.")
+    print(f"The compiled code is in {folder}.")
 
 
 if __name__ == "__main__" and "__file__" in globals():

@@ -6,20 +6,22 @@
 __all__ = ['UNEQUAL', 'VERY_UNEQUAL', 'CLEARLY_BETTER', 'CLEARLY_WORSE', 'FEW_ROWS_PER_COLUMN', 'FIXED_BY_FIT',
            'penalised_deviations', 'check_units', 'check_unseen', 'check_parameters']
 
-# %% ../../nbs/library/inputs/advice.ipynb #d6bd093a
+# %% ../../nbs/library/inputs/advice.ipynb #6fa1668a
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from .._engine.fit import Fit, measure_spread
-from .._engine.guard import ExactnessError
-from .._engine.table import Rows, build_table
-from .._engine.units import Settings
+from .._engine.problem.rows import Rows
+from .._engine.problem.settings import Settings
+from .._engine.problem.spread import measure_spread
+from .._engine.problem.table import build_table
+from .._engine.solve.faults import ExactnessError
+from .._engine.solve.fit import Fit
 from .arrays import Floats, Ints
 from .warnings import warn
 
-# %% ../../nbs/library/inputs/advice.ipynb #cfedfffe
+# %% ../../nbs/library/inputs/advice.ipynb #62b8800d
 UNEQUAL = 3  # spreads within this factor are not worth a second tuning
 VERY_UNEQUAL = 100  # beyond this factor, the small columns are all but shut out
 CLEARLY_BETTER = 0.95  # ratios of the root errors, standardised to plain, that stand out from noise
@@ -29,8 +31,8 @@ FEW_ROWS_PER_COLUMN = 10
 
 def penalised_deviations(rows: Rows, settings: Settings) -> Floats:
     """The standard deviation of each column that varies, and whose penalty is neither zero nor infinite."""
-    centred = build_table(rows, settings._replace(standardize=True, fit_intercept=True))
-    spread = measure_spread(rows, centred, True)
+    centred = settings._replace(standardize=True, fit_intercept=True)
+    spread = measure_spread(rows, build_table(rows, centred), centred)
     factor = 1.0 if settings.penalty_factor is None else settings.penalty_factor
     return spread.deviation()[(spread.variance > 0) & (0 < factor) & (factor < np.inf)]
 
@@ -59,10 +61,10 @@ def check_units(
     elif ratio < CLEARLY_WORSE and inequality > VERY_UNEQUAL and few_rows:
         warn(f"{cause} can lengthen the sets when the rows are this few. Use standardize=True.")
 
-# %% ../../nbs/library/inputs/advice.ipynb #bd7f7f45
+# %% ../../nbs/library/inputs/advice.ipynb #67e49766
 def check_unseen(fit: Fit, X: Any, unbounded_rows: Ints, names: Sequence[str] | None) -> None:
     """Warn of the first of the `unbounded_rows` of `X` whose whole line an unseen value accounts for."""
-    spread = fit.solution.spread
+    spread = fit.training.penalty_rule.spread
     if fit.settings.standardize is not True or spread is None:
         return
     for row in unbounded_rows:

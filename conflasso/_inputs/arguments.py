@@ -7,14 +7,14 @@ __all__ = ['SINGLE_RESOLUTION', 'USUAL_LEVEL', 'WINDOW_MARGIN', 'is_number', 'as
            'maps_names', 'factors_by_name', 'as_factors', 'resolution_of', 'as_confidence', 'as_levels', 'Default',
            'wants_intervals', 'search_window', 'default_windows', 'as_range', 'as_positions']
 
-# %% ../../nbs/library/inputs/arguments.ipynb #73f8ffd1
+# %% ../../nbs/library/inputs/arguments.ipynb #17ebffa2
 from collections.abc import Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from .._engine.units import RESOLUTION
+from .._engine.problem.units import RESOLUTION
 from .arrays import Floats, Ints
 from .warnings import warn
 

@@ -6,14 +6,14 @@
 __all__ = ['PerRow', 'RowsGetter', 'TRAINING_ROWS', 'all_the_same', 'call_on_rows', 'CallRows', 'added_sample_weight',
            'new_sample_weight']
 
-# %% ../../nbs/library/inputs/per_row.ipynb #0dbff7bf
+# %% ../../nbs/library/inputs/per_row.ipynb #37c77325
 from collections.abc import Callable
 from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._engine.table import Rows
+from .._engine.problem.rows import Rows
 from .arrays import Floats, as_sample_weight, as_vector
 from .frames import check_order, in_form_of, row_index, without_index
 from .warnings import warn

@@ -6,14 +6,13 @@
 __all__ = ['SIDES', 'LEAST_SCALE', 'SHAVE', 'ALWAYS_MET', 'MOST_STRATA_LISTED', 'RankingOptions', 'require', 'normalised_scales',
            'normalised_weights', 'stratum_codes', 'as_scores', 'find_thresholds', 'explain_whole_line']
 
-# %% ../../nbs/library/inputs/ranking.ipynb #0bc89209
+# %% ../../nbs/library/inputs/ranking.ipynb #cada9e5a
 from math import ceil
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._engine.driver import Scores
-from .._engine.ranking import BOTH, LOWER, UPPER
+from .._engine.sets.ranking import BOTH, LOWER, UPPER, Scores
 from .arrays import Floats, Ints, as_labels, encode
 from .frames import row_index
 from .per_row import CallRows, PerRow, new_sample_weight

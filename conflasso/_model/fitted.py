@@ -4,20 +4,21 @@
 
 # %% auto #0
 __all__ = ['FITTED_ATTRIBUTES', 'NOT_YET_CHOSEN', 'STALE_GROWTH', 'TableRecord', 'record_table', 'FittedModel',
-           'fitted_attributes', 'Parameters', 'as_settings', 'check_no_folds', 'fit_model', 'with_rows', 'without_rows']
+           'fitted_attributes', 'Parameters', 'as_settings', 'check_no_folds', 'tuned_fit', 'tuned_fit_with_advice',
+           'fit_model', 'with_rows', 'without_rows']
 
-# %% ../../nbs/library/model/fitted.ipynb #91b60611
+# %% ../../nbs/library/model/fitted.ipynb #08cf3ac1
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._engine.fit import Fit
-from .._engine.ladder import Ladder
-from .._engine.table import Rows
-from .._engine.units import Settings
-from .._engine.updates import add_rows, remove_rows
-from .._gcv import tuned_fit
+from .._engine.problem.rows import Rows
+from .._engine.problem.settings import Settings
+from .._engine.solve.fit import Fit, fit_rows
+from .._engine.solve.updates import add_rows, remove_rows
+from .._engine.tuning.ladder import Ladder, build_ladder, tune
+from .._inputs.advice import check_units
 from conflasso._inputs.arguments import (
     as_factors,
     as_flag,
@@ -36,8 +37,7 @@ from conflasso._inputs.frames import (
     row_index,
 )
 from .._inputs.warnings import warn
-from .folds import UNUSED_GROUPS, USUAL_FOLDS, CrossValidation, cross_validate
-from .._tuning import RULES
+from .folds import RULES, UNUSED_GROUPS, USUAL_FOLDS, CrossValidation, cross_validate
 
 # %% ../../nbs/library/model/fitted.ipynb #66651cab
 class TableRecord(NamedTuple):
@@ -62,7 +62,7 @@ class FittedModel(NamedTuple):
     cross_validation: CrossValidation | None
     tuned_on: int | None  # how many rows cross-validation saw; None if it did not run, or we have warned
 
-# %% ../../nbs/library/model/fitted.ipynb #66b1f20c
+# %% ../../nbs/library/model/fitted.ipynb #38042633
 FITTED_ATTRIBUTES = frozenset(
     [
         "coef_",
@@ -80,11 +80,11 @@ FITTED_ATTRIBUTES = frozenset(
 def fitted_attributes(model: FittedModel) -> dict[str, Any]:
     """Those of the `FITTED_ATTRIBUTES` that `model` has, by name."""
     attributes = model.record.names.as_attributes()
-    attributes["coef_"] = model.fit.coef.copy()
-    attributes["intercept_"] = model.fit.intercept
+    attributes["coef_"] = model.fit.line.coef.copy()
+    attributes["intercept_"] = model.fit.line.intercept
     attributes["lam_"] = model.fit.settings.lam
-    attributes["n_features_in_"] = len(model.fit.coef)
-    attributes["n_samples_"] = len(model.fit.held.y)
+    attributes["n_features_in_"] = len(model.fit.line.coef)
+    attributes["n_samples_"] = len(model.fit.training.held.y)
     if model.cross_validation is not None:
         attributes["cv_lams_"] = model.cross_validation.lams.copy()
         attributes["cv_errors_"] = model.cross_validation.errors.copy()
@@ -137,7 +137,30 @@ def check_no_folds(parameters: Parameters, groups: Any) -> None:
             f'cv has no effect, because lam={parameters.lam!r} needs no folds. Leave it out, or use lam="cv".'
         )
 
-# %% ../../nbs/library/model/fitted.ipynb #05981903
+# %% ../../nbs/library/model/fitted.ipynb #656f246e
+def tuned_fit(rows: Rows, settings: Settings) -> tuple[Fit, Ladder]:
+    """The fit that `lam="gcv"` chooses for the training rows alone, and the ladder that it is a rung of."""
+    ladder = build_ladder(rows, settings)
+    return tune(ladder).fit, ladder
+
+
+def tuned_fit_with_advice(rows: Rows, settings: Settings) -> tuple[Fit, Ladder]:
+    """The same for a first fit, which also checks the options and the columns' units."""
+    factor = settings.penalty_factor
+    if settings.positive and factor is not None and not factor.all():
+        raise ValueError('lam="gcv" cannot be combined with both positive=True and a penalty_factor of 0.')
+    ladder = build_ladder(rows, settings)
+    choice = tune(ladder)
+
+    def criterion_with(other: Settings) -> float:
+        """The least criterion of the same rows, with `other` settings."""
+        return tune(build_ladder(rows, other)).criterion
+
+    if np.isfinite(choice.criterion):
+        check_units(ladder.training.rows, settings, choice.criterion, criterion_with)
+    return choice.fit, ladder
+
+
 def fit_model(parameters: Parameters, rows: Rows, record: TableRecord, groups: Any = None) -> FittedModel:
     """The model of `rows`, with the penalty chosen if the parameters name a rule."""
     if rows.total_weight == 0:
@@ -152,15 +175,15 @@ def fit_model(parameters: Parameters, rows: Rows, record: TableRecord, groups: A
         lam, seen = cross_validate(
             rule, rows, settings, parameters.cv, groups, parameters.random_state, n_jobs
         )
-        fit = Fit(rows, settings._replace(lam=lam))
+        fit = fit_rows(rows, settings._replace(lam=lam))
         return FittedModel(fit, ladder=None, record=record, cross_validation=seen, tuned_on=n)
     check_no_folds(parameters, groups)
     if rule == "gcv":
-        fit, ladder = tuned_fit(rows, settings, advise=True)
+        fit, ladder = tuned_fit_with_advice(rows, settings)
         return FittedModel(fit, ladder, record, cross_validation=None, tuned_on=None)
-    return FittedModel(Fit(rows, settings), ladder=None, record=record, cross_validation=None, tuned_on=None)
+    return FittedModel(fit_rows(rows, settings), None, record, cross_validation=None, tuned_on=None)
 
-# %% ../../nbs/library/model/fitted.ipynb #ad4ac49e
+# %% ../../nbs/library/model/fitted.ipynb #d8758ea2
 STALE_GROWTH = 10  # the best penalty grows like the root of n, so by then it is about three times too small
 
 
@@ -170,11 +193,11 @@ def with_rows(model: FittedModel, more: Rows, index: Any) -> FittedModel:
         fit = add_rows(model.fit, more)
         ladder = None
     else:
-        fit, ladder = tuned_fit(model.fit.held.with_rows(more), model.fit.settings)
+        fit, ladder = tuned_fit(model.fit.training.held.with_rows(more), model.fit.settings)
     tuned_on = model.tuned_on
-    if tuned_on and len(fit.rows.y) >= STALE_GROWTH * tuned_on:
+    if tuned_on and len(fit.training.rows.y) >= STALE_GROWTH * tuned_on:
         warn(
-            f"lam_ was chosen on {tuned_on} rows, and the model now holds {len(fit.rows.y)}, "
+            f"lam_ was chosen on {tuned_on} rows, and the model now holds {len(fit.training.rows.y)}, "
             "so its sets may be too long. Call model.retune() to choose it again."
         )
         tuned_on = None
@@ -187,7 +210,7 @@ def with_rows(model: FittedModel, more: Rows, index: Any) -> FittedModel:
 
 def without_rows(model: FittedModel, positions: Ints) -> FittedModel:
     """The model without the rows at some distinct, increasing `positions`."""
-    held = model.fit.held
+    held = model.fit.training.held
     if held.weight is not None and not np.delete(held.weight, positions).any():
         raise ValueError("Cannot forget every row of positive weight: at least one must remain.")
     if model.ladder is None:

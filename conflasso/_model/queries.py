@@ -5,13 +5,15 @@
 # %% auto #0
 __all__ = ['call_rows', 'find_sets', 'sets_for', 'hulls_for', 'p_values_at']
 
-# %% ../../nbs/library/model/queries.ipynb #9d407598
+# %% ../../nbs/library/model/queries.ipynb #9c56fdbf
 from typing import Any
 
 import numpy as np
 
-from .._engine.driver import find_intervals, find_p_values
-from .._gcv import tuned_intervals, tuned_p_values
+from .._engine.runtime.workers import progress_bar
+from .._engine.sets.intervals import SetRequest, find_intervals
+from .._engine.sets.p_values import find_p_values
+from .._engine.tuning.tuned_sets import tuned_intervals, tuned_p_values
 from .._inputs.advice import check_unseen
 from .._inputs.arguments import as_jobs, as_levels, as_range, default_windows
 from .._inputs.arrays import Floats, as_features
@@ -21,13 +23,13 @@ from .._inputs.ranking import RankingOptions, as_scores, find_thresholds
 from .fitted import FittedModel
 from ..results import PredictionSets
 
-# %% ../../nbs/library/model/queries.ipynb #2c507090
+# %% ../../nbs/library/model/queries.ipynb #9d02b008
 def call_rows(model: FittedModel, X: Any) -> CallRows:
     """The model's rows, with the new rows `X` checked and converted."""
-    matrix = as_features(X, columns=len(model.fit.coef))
-    return CallRows(model.fit.held, matrix, X, model.record.types, model.record.row_hashes)
+    matrix = as_features(X, columns=len(model.fit.line.coef))
+    return CallRows(model.fit.training.held, matrix, X, model.record.types, model.record.row_hashes)
 
-# %% ../../nbs/library/model/queries.ipynb #f561358e
+# %% ../../nbs/library/model/queries.ipynb #c92d8f52
 def find_sets(
     model: FittedModel,
     rows: CallRows,
@@ -44,17 +46,18 @@ def find_sets(
     predictions = model.fit.predict(rows.X)
     m = len(predictions)
     thresholds = find_thresholds(scores, levels, options.weights is not None, labels)
-    clip = cut is not None
-    windows = default_windows(model.fit.rows.y, predictions) if cut is None else np.tile(cut, (m, 1))
+    windows = default_windows(model.fit.training.rows.y, predictions) if cut is None else np.tile(cut, (m, 1))
+    request = SetRequest(rows.X, scores, thresholds, windows, cut=cut is not None)
     n_jobs = as_jobs(n_jobs)
 
-    if model.ladder is None:
-        keys, ends = find_intervals(model.fit, rows.X, scores, thresholds, windows, clip, n_jobs, progress)
-    else:
-        keys, ends = tuned_intervals(
-            model.ladder, rows.X, scores, thresholds, windows, clip, n_jobs, progress
-        )
-    level_of, row_of = np.divmod(keys, max(m, 1))
+    with progress_bar(m, progress) as report:
+        if model.ladder is None:
+            intervals = find_intervals(model.fit, request, n_jobs, report)
+        else:
+            intervals = tuned_intervals(model.ladder, request, n_jobs, report)
+    level_of = intervals["level"]
+    row_of = intervals["row"]
+    ends = np.column_stack([intervals["low"], intervals["high"]])
 
     is_everything = (ends == (cut or (-np.inf, np.inf))).all(axis=1)
     unexplained = thresholds[row_of, level_of] >= 0  # a negative threshold has had its own warning
@@ -79,7 +82,7 @@ def hulls_for(confidence: Any, sets: list[PredictionSets]) -> Floats:
         return np.stack([each.hulls for each in sets], axis=-1)
     return sets[0].hulls
 
-# %% ../../nbs/library/model/queries.ipynb #729aebb7
+# %% ../../nbs/library/model/queries.ipynb #6fafe322
 def p_values_at(
     model: FittedModel,
     rows: CallRows,
@@ -90,6 +93,8 @@ def p_values_at(
 ) -> Floats:
     """Shape (m, G): the p-value of each of the G `candidates` of each new row."""
     scores, _ = as_scores(rows, options)
-    if model.ladder is None:
-        return find_p_values(model.fit, rows.X, candidates, scores, as_jobs(n_jobs), progress)
-    return tuned_p_values(model.ladder, rows.X, candidates, scores, as_jobs(n_jobs), progress)
+    n_jobs = as_jobs(n_jobs)
+    with progress_bar(len(candidates), progress) as report:
+        if model.ladder is None:
+            return find_p_values(model.fit, rows.X, candidates, scores, n_jobs, report)
+        return tuned_p_values(model.ladder, rows.X, candidates, scores, n_jobs, report)

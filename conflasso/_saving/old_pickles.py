@@ -58,7 +58,7 @@ def register_old_modules() -> None:
     for name in OLD_MODULES:
         sys.modules.setdefault(name, OldModule(name))
 
-# %% ../../nbs/library/saving/old_pickles.ipynb #fad90f0f
+# %% ../../nbs/library/saving/old_pickles.ipynb #76655f49
 def path_to_format_2(state: dict[str, Any]) -> dict[str, Any]:
     """The state in format 2 of a path that was pickled with the engine's objects."""
     from scipy import sparse  # not at the top, since every import of the package runs this module
@@ -103,4 +103,6 @@ def upgrade(state: dict[str, Any]) -> dict[str, Any]:
         state = path_to_format_2(state)
     if state.get("format") == 1:
         state = model_to_format_2(state)
+    if state.get("format") == 2:  # it lacks only the solution, which loading can do without
+        state = state | {"format": 3}
     return state
