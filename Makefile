@@ -1,11 +1,13 @@
 PYTHON ?= python3
 DEV := .venv/dev/bin
+RELEASE := 84d7881
+COMPARE := ../../tests/compare_release.py ../../.venv/release/bin/python
 PYTEST := pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 # pip writes no bytecode, since most of what it installs is never imported. Python writes it on first use.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test long-test fresh-export lint notebooks docs export outputs lab bench experiments oldest long-run
+.PHONY: demo test long-test fresh-export lint notebooks docs export outputs lab bench experiments oldest long-run compare
 .SECONDARY:
 
 demo: .venv/base/ready
@@ -50,10 +52,16 @@ outputs: export
 lab: .venv/lab/ready
 	.venv/lab/bin/jupyter lab nbs/index.ipynb
 
-bench: .venv/bench/ready
+bench: .venv/bench/ready .venv/release/installed
 	.venv/bench/bin/python -m conflasso.precompile
 	cd nbs/studies && ../../.venv/bench/bin/python -m conflasso._studies.benchmark $(ONLY)
 	$(if $(ONLY),,cd nbs/studies && ../../.venv/bench/bin/python ../../tests/shortcuts.py)
+	$(if $(ONLY),,cd nbs/studies && ../../.venv/bench/bin/python $(COMPARE) speed)
+
+compare: .venv/bench/ready .venv/release/installed
+	.venv/bench/bin/python -m conflasso.precompile
+	cd nbs/studies && ../../.venv/bench/bin/python $(COMPARE) answers
+	cd nbs/studies && ../../.venv/bench/bin/python $(COMPARE) speed
 
 experiments: .venv/experiments/ready
 	.venv/experiments/bin/python -m conflasso.precompile
@@ -68,6 +76,12 @@ oldest: .venv/dev/ready
 
 long-run: .venv/base/ready
 	.venv/base/bin/python tests/long_run.py
+
+.venv/release/installed: Makefile
+	$(PYTHON) -m venv .venv/release
+	.venv/release/bin/python -m pip install --quiet pandas "git+file://$(CURDIR)@$(RELEASE)"
+	cd .venv && release/bin/python -m conflasso.precompile
+	touch $@
 
 # One environment for each extra in settings.ini; "base" has none.
 .venv/%/ready: settings.ini setup.py

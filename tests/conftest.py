@@ -1,7 +1,9 @@
 import matplotlib
 import pytest
 
-from conflasso._engine import compiling, driver
+import conflasso.estimator  # noqa: F401  (it imports every entry)
+from conflasso._engine.runtime import compiling
+from conflasso._engine.walk import driver
 
 matplotlib.use("agg")
 
@@ -13,7 +15,9 @@ def pytest_configure(config):
 @pytest.fixture
 def uncompiled(monkeypatch):
     """Run the kernels as NumPy, as a process with an empty cache does."""
-    monkeypatch.setattr(compiling.Mode, "compiled", False)
+    for entry in compiling.Entry.everyone:
+        monkeypatch.setattr(entry, "machine_code", None)
+        monkeypatch.setattr(entry, "cache_was_tried", True)
     monkeypatch.setattr(compiling, "PATIENCE", float("inf"))
     monkeypatch.setattr(compiling, "BIG_WORK", float("inf"))
 

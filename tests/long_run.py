@@ -10,7 +10,8 @@ from oracle import assert_early_stop_is_exact, assert_matches_refits
 from problems import tied_problem, with_options
 from tqdm import tqdm
 
-from conflasso._engine import compiling, driver
+from conflasso._engine.runtime import compiling
+from conflasso._engine.walk import driver
 
 
 def problem_for(seed):

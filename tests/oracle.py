@@ -195,7 +195,7 @@ def assert_matches_refits(problem, model=None, grid=(), near=1e-5, tie=1e-11):
 def assert_same_set(found, expected, spread=1.0):
     found, expected = (getattr(each, "intervals", each) for each in (found, expected))
     assert found.shape == expected.shape, f"{found} is not {expected}"
-    np.testing.assert_allclose(found, expected, rtol=1e-7, atol=1e-7 * spread)
+    np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-9 * spread)
 
 
 def assert_early_stop_is_exact(problem, model, whole):

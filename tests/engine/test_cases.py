@@ -27,6 +27,7 @@ def test_expected_set(path, every_mode):
     problem, expected = load(path)
     found = problem.predict_set(None).intervals
     assert found.shape == expected.shape
+    # The stored ends come from a bisection, and are good to 1e-6. The refits below are far finer.
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-6 * problem.y.std())
 
 

@@ -13,7 +13,8 @@ from scipy import sparse
 
 import conflasso
 from conflasso import ConformalLasso
-from conflasso._engine import compiling
+from conflasso._engine.runtime import compiling
+from conflasso._engine.solve.solver import solve_from_guess
 from conflasso._studies.workloads import gaussian
 
 PACKAGE = Path(conflasso.__file__).parent
@@ -55,9 +56,9 @@ CALLS = [
 def test_both_modes_agree(form, n, p, settings, request):
     compiled = every_call(form, n, p, **settings)
     request.getfixturevalue("uncompiled")
-    seconds = compiling.Mode.seconds
+    seconds = compiling.Entry.uncompiled_seconds
     np.testing.assert_allclose(every_call(form, n, p, **settings), compiled, rtol=1e-9, atol=1e-9)
-    assert compiling.Mode.seconds > seconds
+    assert compiling.Entry.uncompiled_seconds > seconds
 
 
 def start(code, cache, cwd=None, **environment):
@@ -82,7 +83,7 @@ from test_compiling import CALLS, compiling, every_call
 with event.install_recorder("numba:run_pass") as passes:
     for *given, settings in CALLS:
         every_call(*given, **settings)
-print(len(passes.buffer), compiling.Mode.seconds)
+print(len(passes.buffer), compiling.Entry.uncompiled_seconds)
 """
     cache = os.environ.get("NUMBA_CACHE_DIR", "")
     finish(start("import runpy; runpy.run_module('conflasso.precompile', run_name='__main__')", cache))
@@ -91,45 +92,56 @@ print(len(passes.buffer), compiling.Mode.seconds)
 
 def test_many_small_jobs_and_one_big_job_both_compile(uncompiled, monkeypatch):
     problem = smooth_problem(0, 30, 5)
-    monkeypatch.setattr(compiling, "PATIENCE", compiling.Mode.seconds + 0.05)
-    modes = [problem.predict_set() and compiling.Mode.compiled for _ in range(200)]
-    assert not modes[0] and modes[-1]
+    monkeypatch.setattr(compiling, "PATIENCE", compiling.Entry.uncompiled_seconds + 0.05)
+    compiled = [problem.predict_set() and solve_from_guess.machine_code is not None for _ in range(200)]
+    assert not compiled[0] and compiled[-1]
     monkeypatch.undo()
-    monkeypatch.setattr(compiling.Mode, "compiled", False)
-    monkeypatch.setattr(compiling.Mode, "seconds", 0.0)
-    X, y, X_new, _, lam = gaussian(500, 2000, 5, 1.0, 100, 90.0)
-    ConformalLasso(lam).fit(X, y).predict_set(X_new)
-    assert compiling.Mode.compiled
+    monkeypatch.setattr(solve_from_guess, "machine_code", None)
+    monkeypatch.setattr(compiling.Entry, "uncompiled_seconds", 0.0)
+    X, y, _, _, lam = gaussian(1000, 4000, 5, 1.0, 0, 200.0)
+    ConformalLasso(lam).fit(X, y)
+    assert solve_from_guess.machine_code is not None
 
 
 @pytest.fixture
 def answer(tmp_path):
-    """Start a process that runs a tiny engine, whose one entry calls a kernel in a sub-folder."""
+    """Start a process that runs a tiny engine, whose one entry calls a kernel in another file."""
     engine = tmp_path / "conflasso" / "_engine"
     (engine / "deep").mkdir(parents=True)
-    for name in ("compiling.py", "kernels.py"):
-        shutil.copy(PACKAGE / "_engine" / name, engine)
-    (engine.parent / "__init__.py").write_text("from ._engine import caller")
-    (engine / "caller.py").write_text(
-        "from .compiling import entry\nfrom .deep.callee import inner\nfrom .kernels import Floats\n"
-        "@entry\ndef outer(out: Floats) -> None: out[0] = inner()"
+    shutil.copytree(
+        PACKAGE / "_engine" / "runtime", engine / "runtime", ignore=shutil.ignore_patterns("__pycache__")
     )
-    code = (
-        "import numpy; from conflasso._engine import caller, compiling; compiling.is_compiled(1e99); "
-        "caller.outer(out := numpy.zeros(1)); print(int(out[0]), compiling.Mode.seconds)"
+    (engine.parent / "__init__.py").touch()
+    (engine / "caller.py").write_text(
+        "from .runtime.compiling import Entry\nfrom .deep.callee import inner\n"
+        "@Entry\ndef outer(factor: int) -> int: return factor * inner()"
     )
 
-    def run(value=None, cache="", **environment):
+    def run(value=None, cache="", work=1e99, **environment):
         if value:
-            source = f"from ..kernels import kernel\n@kernel\ndef inner(): return {value}"
+            source = f"from ..runtime.kernels import kernel\n@kernel\ndef inner(): return {value}"
             (engine / "deep" / "callee.py").write_text(source)
-        return start(code, cache, tmp_path, **environment)
+        code = f"from conflasso._engine.caller import outer; outer.is_compiled({work}); "
+        return start(code + "print(outer(1), outer.is_compiled())", cache, tmp_path, **environment)
 
     return run
 
 
+@pytest.mark.parametrize("change", ["another processor", "a touched file"])
+def test_a_cache_that_numba_distrusts_is_not_compiled_in_silence(change, answer, tmp_path):
+    finish(answer(1))
+    environment = {"NUMBA_CPU_NAME": "generic"} if change == "another processor" else {}
+    if change == "a touched file":
+        with (tmp_path / "conflasso" / "_engine" / "caller.py").open("a") as source:
+            os.utime(source.fileno(), (0, 0))
+    compiled, announced = finish(answer(work=0, **environment))
+    assert announced == 0
+    assert finish(answer(**environment)) == ("1 True", 0 if compiled == "1 True" else 1)
+    assert change != "another processor" or compiled == "1 False"
+
+
 def test_the_cache_follows_every_source_and_does_not_pile_up(answer, tmp_path):
-    assert [finish(answer(value)) for value in (1, 1, 2)] == [("1 0.0", 1), ("1 0.0", 0), ("2 0.0", 1)]
+    assert [finish(answer(value)) for value in (1, 1, 2)] == [("1 True", 1), ("1 True", 0), ("2 True", 1)]
     assert len(list(tmp_path.rglob("*.nb[ics]"))) == 3
 
 
@@ -138,15 +150,15 @@ def test_a_damaged_cache_is_rebuilt(answer, tmp_path):
     for pattern in ("*.nbc", "*.nbi"):
         (path,) = tmp_path.rglob(pattern)
         path.write_bytes(path.read_bytes()[:200])
-        assert finish(answer()) == ("1 0.0", 1)
-    assert finish(answer()) == ("1 0.0", 0)
+        assert finish(answer()) == ("1 True", 1)
+    assert finish(answer()) == ("1 True", 0)
 
 
 def test_processes_that_start_together(answer):
     processes = [answer(1), answer(), answer(), answer()]
-    assert [finish(each)[0] for each in [*processes]] + [finish(answer())[0]] == ["1 0.0"] * 5
+    assert [finish(each)[0] for each in [*processes]] + [finish(answer())[0]] == ["1 True"] * 5
 
 
 def test_nowhere_to_write(answer, tmp_path):
     (blocked := tmp_path / "conflasso" / "_engine" / "__pycache__").touch()  # permissions would not stop root
-    assert finish(answer(3, XDG_CACHE_HOME=str(blocked))) == ("3 0.0", 1)
+    assert finish(answer(3, XDG_CACHE_HOME=str(blocked))) == ("3 True", 1)

@@ -36,7 +36,7 @@ def test_mixed_updates(n, p, count, settings):
         np.r_[model.coef_, model.intercept_], np.r_[fresh.coef_, fresh.intercept_], atol=1e-10
     )
     np.testing.assert_allclose(
-        model.predict_interval(X_new + 5), fresh.predict_interval(X_new + 5), atol=1e-8
+        model.predict_interval(X_new + 5), fresh.predict_interval(X_new + 5), atol=1e-9
     )
 
 
@@ -85,7 +85,7 @@ def test_updates_with_options(seed):
             problem.penalty_factor,
         )
         expected = refit_residuals(X, y, *settings, problem.positive, weight)
-        np.testing.assert_allclose(y - model.predict(X), expected, atol=1e-8)
+        np.testing.assert_allclose(y - model.predict(X), expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("standardize", [False, True])
@@ -97,7 +97,7 @@ def test_a_tall_stream_keeps_its_bounds_and_stays_exact(standardize):
     for i, x in enumerate(X_new):
         problem = Problem(*model.training_data()[:2], x, 20.0, standardize=standardize)
         assert_matches_refits(problem, model, tie=1e-13)
-        carried.append(model._fit.bounds.updates)
+        carried.append(model._fit.known_residuals.updates)
         model.partial_fit([x], [y_new[i] + 20 * (i % 7 == 0)]).forget([3 * i])
     assert max(carried) > 10
 

@@ -9,13 +9,13 @@ import joblib
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster, get_task_stream
-from oracle import Problem
-from threadpoolctl import threadpool_info, threadpool_limits
 
 from conflasso import ConformalLasso, ExactnessError
-from conflasso._engine import driver, fit, parallel
-from conflasso._engine.parallel import Workers
-from conflasso._engine.walker import HALTED, NO_ROOM
+from conflasso._engine.runtime.workers import Workers
+from conflasso._engine.sets.stretches import read_stretches
+from conflasso._engine.solve.faults import Fault
+from conflasso._engine.solve.solver import solve_from_guess
+from conflasso._engine.walk import driver
 from conflasso._studies.store import repeat
 from conflasso._studies.tuning import tuning_repetition
 from conflasso._studies.workloads import gaussian
@@ -39,42 +39,12 @@ def test_results_do_not_depend_on_the_workers(n, p, m):
             assert np.array_equal(intervals.ravel(), expected[1 : 2 * m + 1])
 
 
-@pytest.mark.parametrize("n, p", [(300, 900), (60_000, 60)])
-def test_products_side_by_side_change_no_digit(n, p, monkeypatch):
-    X, y, X_new, _, _ = gaussian(n, p, 20, 1.0, 8, 0.0)
-    model, run = ConformalLasso(1.2 * np.sqrt(n)), parallel.in_threads
-    answers, threads = [], []
-    monkeypatch.setattr(parallel, "in_threads", lambda *given: threads.append(given[2]) or run(*given))
-    for allowed in (1, 2):
-        with threadpool_limits(allowed):
-            answers.append(model.fit(X, y).predict_interval(X_new))
-        assert max(threads) == allowed or not threadpool_info()
-    assert np.array_equal(*answers)
-    for end, step in zip(answers[1][0], (-1e-6, 1e-6)):
-        inside, outside = map(Problem(X, y, X_new[0], model.lam).p_value, [end - step, end + step])
-        assert inside > 0.1 >= outside
-
-
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_threads_are_used_where_processes_could_not_be(monkeypatch):
     monkeypatch.setattr(multiprocessing.current_process(), "_config", {"daemon": True})
-    assert Workers(3, 1e9).count == 3 and Workers(None, 1e9).count == 1
+    assert Workers(3, 1e9, True).count == 3 and Workers(None, 1e9, True).count == 1
     with joblib.parallel_config(n_jobs=4):
-        assert Workers(None, 1e9).count == 4
-
-
-def test_blas_is_left_as_it_was():
-    X, y, X_new, _, _ = gaussian(60, 150, 3, 1.0, 50, 0.0)
-    model, before = ConformalLasso(8.0).fit(X, y), threadpool_info()
-
-    def limited_elsewhere():
-        with threadpool_limits(1):
-            return {each["num_threads"] for each in threadpool_info()}
-
-    model.predict_set(X_new)
-    with ThreadPoolExecutor(4) as pool:
-        list(pool.map(model.predict_set, [X_new] * 16))
-        assert threadpool_info() == before and pool.submit(limited_elsewhere).result() == {1}
+        assert Workers(None, 1e9, True).count == 4
 
 
 def test_progress_bar_on_request(capsys):
@@ -106,7 +76,7 @@ def test_dask_cluster(tmp_path):
             assert np.array_equal(model.predict_interval(X_new), expected)
         with get_task_stream() as repetitions:
             table = repeat("test", tuning_repetition, [(29, 5, 0), (29, 5, 1)], tmp_path)
-    assert any("unhalted" in str(task["key"]) for task in rows.data)
+    assert any("in_place" in str(task["key"]) for task in rows.data)
     assert any("tuning_repetition" in str(task["key"]) for task in repetitions.data)
     assert table.to_dict("records") == tuning_repetition(29, 5, 0) + tuning_repetition(29, 5, 1)
 
@@ -121,20 +91,6 @@ def test_experiments_resume(tmp_path):
     with joblib.parallel_config(backend="sequential"):
         repeat("test", repetition, [(0,), (1,)], tmp_path)
         assert list(repeat("test", repetition, [(0,), (1,), (2,)], tmp_path).seed) == calls == [0, 1, 2]
-
-
-def test_a_halted_task_does_not_try_again(monkeypatch):
-    X, y, X_new, _, _ = gaussian(40, 300, 3, 1.0, 2, 0.0)
-    model, calls = ConformalLasso(20.0).fit(X, y), []
-
-    def run(w, start, ranking, query, out):
-        calls.append(len(query.rows))
-        out.faults[0], w.halt[0] = NO_ROOM, 1  # the first row wants more room, and then Ctrl-C arrives
-
-    monkeypatch.setattr(driver, "walk_rows", run)
-    with pytest.raises(ExactnessError):
-        model.predict_set(X_new)
-    assert calls == [2]
 
 
 def test_each_worker_is_sent_the_model_once(monkeypatch):
@@ -162,17 +118,18 @@ def test_ctrl_c_halts_the_compiled_code(stage, monkeypatch):
     X, y, X_new, _, _ = gaussian(1200, 3000, 50, 1.0, 50, 0.0)
     ConformalLasso(100.0).fit(X, y).predict_set(X_new[:1])
     model, faults, returned = ConformalLasso(100.0).fit(X, y), [], threading.Event()
-    module, name = fit if stage == "fit" else driver, "walk_rows"
+    entry = solve_from_guess if stage == "fit" else read_stretches.carefully
     monkeypatch.setattr(driver, "FEWEST_ROWS", 100)
-    compiled, before = getattr(module, name), model._fit
+    compiled, before = entry.machine_code, model._fit
 
-    def interrupted(w, *rest):
+    def interrupted(*arguments):
         threading.Timer(0.05, signal.pthread_kill, (threading.main_thread().ident, signal.SIGINT)).start()
-        compiled(w, *rest)
-        faults.append(w.now["fault"])
+        result, fault = compiled(*arguments)
+        faults.append(np.ravel(fault)[-1])
         returned.set()
+        return result, fault
 
-    monkeypatch.setattr(module, name, interrupted)
+    monkeypatch.setattr(entry, "machine_code", interrupted)
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt):
         if stage == "fit":
@@ -180,4 +137,4 @@ def test_ctrl_c_halts_the_compiled_code(stage, monkeypatch):
         else:
             model.predict_set(X_new, y_range=(-np.inf, np.inf))
     signal.signal(signal.SIGINT, handler)
-    assert returned.wait(60) and faults == [HALTED] and model._fit is before
+    assert returned.wait(60) and faults == [Fault.HALTED] and model._fit is before

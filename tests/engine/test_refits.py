@@ -18,7 +18,7 @@ def test_refits_agree_at_every_end(shape, rho, intercept, seed):
     problem = smooth_problem(seed, *shape, rho=rho, fit_intercept=intercept)
     found = problem.predict_set()
     ends = found.intervals[np.isfinite(found.intervals)]
-    for candidate in np.r_[ends - 1e-6, ends + 1e-6, problem.y[:3]]:
+    for candidate in np.r_[ends - 1e-8 * (1 + abs(ends)), ends + 1e-8 * (1 + abs(ends)), problem.y[:3]]:
         p_value = refit_p_value(problem.X, problem.y, problem.x, candidate, problem.lam, rho, intercept)
         assert (candidate in found) == problem.accepts(p_value)
 

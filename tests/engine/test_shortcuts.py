@@ -3,13 +3,15 @@
 import tracemalloc
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pytest
 from oracle import Problem, assert_matches_refits, assert_same_set, refit
 from problems import design, smooth_problem, spoil, with_options
 from scipy import sparse
 
-from conflasso._engine import columns, kernels, table
+from conflasso._engine.problem import columns, table
+from conflasso._engine.runtime import compiling, kernels, vectors
 
 
 def tall_problem(seed):
@@ -65,7 +67,7 @@ def test_wide_tables_match_refits(seed):
 
 @pytest.mark.parametrize("seed", [*range(12), 19, 141])
 def test_large_fits_among_ties_are_exact(seed):
-    """Large enough to start from coordinate descent."""
+    """Large enough for the solver to follow only some of the violators."""
     rng = np.random.default_rng(seed)
     X = spoil(rng, design(rng, *[(70, 800), (400, 130)][seed % 2]))
     y, lam = X[:, :3].sum(axis=1) + rng.integers(-1, 2, len(X)), rng.choice([0, 0.05, 1, 5])
@@ -74,7 +76,7 @@ def test_large_fits_among_ties_are_exact(seed):
     X, y, live = X[weight > 0], y[weight > 0], weight[weight > 0]
     settings = problem.fit_intercept, problem.standardize, problem.penalty_factor, problem.positive
     np.testing.assert_allclose(
-        y - problem.fit().predict(X), refit(X, y, lam, 0.0, *settings, live)[0], atol=1e-7
+        y - problem.fit().predict(X), refit(X, y, lam, 0.0, *settings, live)[0], atol=1e-9
     )
 
 
@@ -83,7 +85,7 @@ def test_more_active_columns_than_rows(seed):
     settings = {"fit_intercept": seed & 1 == 0, "standardize": seed & 2 > 0, "rho": [2.0, 60.0][seed & 1]}
     problem = smooth_problem(seed, 12, 260, lam=0.0 if seed & 4 else 0.001, **settings)
     model = problem.fit(sparse.csr_array if seed % 3 == 0 else np.asarray)
-    assert model._fit.solution.start.by_rows
+    assert model._fit.start.by_rows
     assert_matches_refits(problem, model)
 
 
@@ -97,7 +99,7 @@ def test_ridge_on_twelve_thousand_columns():
     rows = np.vstack([problem.X, problem.x])
     rows -= rows.mean(axis=0)
     for candidate, inside in zip(
-        np.r_[ends + [1e-6, -1e-6], ends - [1e-6, -1e-6]], [True, True, False, False]
+        np.r_[ends + [1e-8, -1e-8], ends - [1e-8, -1e-8]], [True, True, False, False]
     ):
         y = np.append(problem.y, candidate)
         scores = np.abs(np.linalg.solve(rows @ rows.T / 500 + np.eye(121), y - y.mean()))
@@ -115,11 +117,13 @@ def test_the_open_side_of_a_wide_set(seed):
     assert default.hull[seed % 2] == [-np.inf, np.inf][seed % 2]
 
 
-@pytest.mark.parametrize("name", ["dot", "add_scaled", "column_dot", "subtract_fit"])
-def test_inner_loops_vectorise(name):
-    source = kernels.KERNELS[id(getattr(columns, name))][0]
-    copied = kernels.kernel_dispatcher(id(getattr(columns, name)))
-    kernels.compile_as_annotated(source, copied)
-    arithmetic = [line for line in copied.inspect_llvm(copied.signatures[0]).splitlines() if " fmul " in line]
+@pytest.mark.parametrize(
+    "loop", [vectors.dot_loop, vectors.add_scaled_loop, columns.column_dot_loop, columns.subtract_fit_loop]
+)
+def test_inner_loops_vectorise(loop):
+    *arguments, _ = loop.__annotations__.values()
+    signature = tuple(numba.typeof(compiling.example_of(each)) for each in arguments)
+    code = numba.njit(signature, **kernels.REORDERED)(loop).inspect_llvm(signature)
+    arithmetic = [line for line in code.splitlines() if " fmul " in line]
     assert any(" x double>" in line for line in arithmetic)
     assert not any(flag in line for line in arithmetic for flag in (" fast ", " ninf ", " nnan "))

@@ -8,28 +8,30 @@ import pytest
 from oracle import Problem, assert_matches_refits, assert_same_set
 from problems import smooth_problem, tied_problem, with_options
 
-from conflasso._engine import driver, tableau
+from conflasso._engine.walk import driver, readers, tableau
 
 
 @pytest.fixture
 def handed_over(monkeypatch):
     """For each row that tries the tableau, whether it was handed over."""
-    seen, walk = [], driver.walk_tableau
+    seen, walk = [], readers.answer_by_tableau
 
     def spy(*given):
-        out, lines = walk(*given)
-        seen.extend(out.faults != 0)
-        return out, lines
+        answer = walk(*given)
+        seen.extend(answer.faults != 0)
+        return answer
 
-    monkeypatch.setattr(driver, "walk_tableau", spy)
+    monkeypatch.setattr(readers, "answer_by_tableau", spy)
     monkeypatch.setattr(driver, "FEWEST_ROWS", 1)
     return seen
 
 
 def assert_ends_match_refits(problem):
     found = problem.predict_set(None)
-    for candidate in np.r_[found.intervals.ravel() - 1e-6, found.intervals.ravel() + 1e-6]:
-        assert np.isinf(candidate) or (candidate in found) == problem.accepts(problem.p_value(candidate))
+    for candidate in np.r_[found.intervals.ravel() - 1e-8, found.intervals.ravel() + 1e-8]:
+        assert np.isinf(candidate) or (candidate in found) == problem.accepts(
+            problem.p_value(candidate, 1e-13)
+        )
     return found
 
 
@@ -66,7 +68,7 @@ def test_a_small_pivot_is_handed_over(handed_over):
 
 
 def test_a_column_that_was_not_carried_is_caught(handed_over, monkeypatch):
-    monkeypatch.setattr(driver, "choose_carried", lambda problem, start, *rest: start.active)
+    monkeypatch.setattr(tableau, "choose_carried", lambda table, start, *rest: start.active)
     assert_ends_match_refits(smooth_problem(1, 40, 100))
     assert handed_over == [True]
 
@@ -74,7 +76,7 @@ def test_a_column_that_was_not_carried_is_caught(handed_over, monkeypatch):
 def test_a_damaged_tableau_fails_the_kkt_check(handed_over, monkeypatch):
     def damaged(*given):
         built = tableau.build_tableau(*given)
-        built.columns.values[:] *= 1 + 1e-7 * np.cos(np.arange(len(built.columns.values)))
+        built.responses.values[:] *= 1 + 1e-7 * np.cos(np.arange(len(built.responses.values)))
         return built
 
     problem = smooth_problem(1, 60, 100)
@@ -87,12 +89,21 @@ def test_a_damaged_tableau_fails_the_kkt_check(handed_over, monkeypatch):
 @pytest.mark.parametrize("seed", range(10))
 def test_a_partial_tableau_gives_the_careful_sets(seed, handed_over, monkeypatch):
     problem = smooth_problem(seed, 80, 1500, lam=30.0, rho=[0, 0, 3.0][seed % 3])
-    problem, rows = with_options(problem, seed) if seed > 4 else problem, problem.X[:40, ::-1]
+    rows = problem.X[:40, ::-1]
+    if seed > 4:
+        problem = with_options(problem, seed)
+        problem.rho = 0.0 if problem.standardize else problem.rho  # together they rule out a tableau
+        problem.standardize = bool(problem.standardize)
+        problem.strata = None  # a small stratum would send the walks to the window's edge
     if problem.penalty_factor is not None:
         problem.penalty_factor[3:] = np.maximum(problem.penalty_factor[3:], 0.7)
     model = problem.fit()
+    built = []
+    monkeypatch.setattr(
+        driver, "build_tableau", lambda *given: built.append(tableau.build_tableau(*given)) or built[-1]
+    )
     found = model.predict_set(rows, 0.8, **problem.options(40))
+    assert not built[0].complete and len(handed_over) == 40 and not all(handed_over)
     monkeypatch.setattr(driver, "FEWEST_ROWS", 100)
     for each, expected in zip(found, model.predict_set(rows, 0.8, **problem.options(40))):
-        assert_same_set(each, expected, 1e-2)
-    assert seed > 4 or not all(handed_over)
+        assert_same_set(each, expected)

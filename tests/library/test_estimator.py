@@ -19,8 +19,8 @@ from sklearn.preprocessing import OneHotEncoder
 from sklearn.utils.estimator_checks import check_dataframe_column_names_consistency, parametrize_with_checks
 
 from conflasso import ConformalLasso
+from conflasso._engine.tuning.rules import confidence_p_values
 from conflasso._studies.workloads import gaussian
-from conflasso._tuning import confidence_p_values
 
 X, y, X_new, _, _ = gaussian(80, 12, 3, 1.0, 5, 0.0)
 RULES = ["cv", "cv1se", "cvc"]
@@ -76,7 +76,11 @@ def test_cvc_keeps_equals_and_rejects_the_worse():
     rng, p_values = np.random.default_rng(0), []
     for seed in range(200):
         errors = rng.exponential(size=(200, 4)) + [0, 0, 0, 1]
-        p_values.append(confidence_p_values(np.split(np.column_stack([errors, errors[:, 0]]), 5), seed))
+        p_values.append(
+            confidence_p_values(
+                np.split(np.column_stack([errors, errors[:, 0]]), 5), np.random.RandomState(seed)
+            )
+        )
     rejected = (np.array(p_values) < 0.05).mean(axis=0)
     assert 0.02 < rejected[:3].mean() < 0.09 and rejected[3] == 1 and rejected[4] == rejected[0]
 

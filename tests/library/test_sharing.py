@@ -13,7 +13,7 @@ from sklearn.compose import TransformedTargetRegressor
 from sklearn.linear_model import Lasso
 
 from conflasso import ConformalLasso, ConformalPipeline
-from conflasso._engine.fit import Fit
+from conflasso._engine.solve import methods
 from conflasso._studies.workloads import gaussian
 
 X, y, X_new, y_new, _ = gaussian(60, 5, 3, 1.0, 4, 0.0)
@@ -125,7 +125,7 @@ def test_a_copy_costs_no_fit_and_goes_its_own_way(duplicate, lam, monkeypatch):
     model = ConformalLasso(lam).fit(X, y)
     before = model.predict_interval(X_new)
     with monkeypatch.context() as patch:
-        patch.setattr(Fit, "__init__", lambda *args, **kwargs: pytest.fail("refitted"))
+        patch.setattr(methods, "solve_from_guess", lambda *args, **kwargs: pytest.fail("refitted"))
         twin = duplicate(model)
         assert not hasattr(clone(model), "coef_")
     assert twin._model is model._model and vars(twin).keys() == vars(model).keys()

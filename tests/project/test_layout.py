@@ -3,6 +3,7 @@
 import ast
 import importlib
 import importlib.util
+import re
 import sys
 from pathlib import Path
 
@@ -13,7 +14,7 @@ import conflasso
 PACKAGE = Path(conflasso.__file__).parent
 MAY_IMPORT = {
     "textbook": {"numpy", "scipy"},
-    "engine": {"numpy", "scipy", "numba", "llvmlite", "joblib", "tqdm", "threadpoolctl"},
+    "engine": {"numpy", "scipy", "numba", "joblib", "tqdm"},
     "library": {"engine", "numpy", "scipy", "sklearn", "narwhals", "pandas"},
     "explorers": {"library", "textbook", "numpy", "scipy", "sklearn", "matplotlib", "ipywidgets", "IPython"},
     "studies": {
@@ -56,6 +57,26 @@ def test_imports_run_one_way(path):
         ]
         private = {node.attr for node in reached if node.attr[0] == "_" and node.attr[1] != "_"}
         assert private <= {"_replace", "_repr_mimebundle_"}
+
+
+ENGINE_FOLDERS = ["runtime", "problem", "solve", "walk", "sets", "tuning"]
+ENGINE_MODULES = [
+    path for path in MODULES if path.parent.parent.name == "_engine" and path.stem != "__init__"
+]
+
+
+@pytest.mark.parametrize("path", ENGINE_MODULES, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_the_engine_imports_only_what_its_course_has_taught(path):
+    course = re.findall(r"nbs/engine/(\w+)/(\w+)\.ipynb", (PACKAGE.parent / "_quarto.yml").read_text())
+    assert list(dict.fromkeys(folder for folder, _ in course)) == ENGINE_FOLDERS
+    earlier = course[: course.index((path.parent.name, path.stem))]
+    allowed = {f"conflasso._engine.{folder}.{name}" for folder, name in earlier}
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            name = "." * node.level + (node.module or "")
+            name = importlib.util.resolve_name(name, f"conflasso._engine.{path.parent.name}")
+            assert name in allowed or not name.startswith("conflasso")
+            assert not name.startswith(("numba.core", "numba._")), "this is not numba's public API"
 
 
 RELEASED = {

@@ -70,10 +70,10 @@ def install_and_demo(target, tmp_path, prepare=lambda site: {}):
 RUN_NOTEBOOKS = """
 import json, sys, warnings
 from conflasso import ConformalWarning
-from conflasso._engine.compiling import Mode
+from conflasso._engine.runtime.compiling import Entry
 warnings.simplefilter("error", ConformalWarning)
 for path in sys.argv[1:]:
-    Mode.seconds = 0.0  # each has a process of its own in Jupyter
+    Entry.uncompiled_seconds = 0.0  # each has a process of its own in Jupyter
     names = {"__name__": "__main__"}
     for cell in json.load(open(path, encoding="utf-8"))["cells"]:
         if cell["cell_type"] == "code":
@@ -99,8 +99,9 @@ def copy_and_run_tutorial(python, site, environment, tmp_path, pattern):
 @pytest.mark.parametrize("compiled", [False, pytest.param(True, marks=pytest.mark.long)])
 def test_wheel_from_sdist_installed_read_only(compiled, source, tmp_path):
     def forbid_writing(site):  # permissions would not stop root, but a file in the folder's place does
-        shutil.rmtree(site / "conflasso" / "_engine" / "__pycache__", ignore_errors=True)
-        (site / "conflasso" / "_engine" / "__pycache__").touch()
+        for module in (site / "conflasso" / "_engine").rglob("__init__.py"):
+            shutil.rmtree(module.parent / "__pycache__", ignore_errors=True)
+            (module.parent / "__pycache__").touch()
         return {"XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
 
     run(sys.executable, "-m", "build", cwd=source)  # builds the sdist, then the wheel from that

@@ -16,7 +16,7 @@ from .units import Units
 from ..runtime.kernels import Floats, Ints, Matrix
 from ..runtime.sharing import NO_FORK
 
-# %% ../../../nbs/engine/problem/leverage.ipynb #81fa04c8
+# %% ../../../nbs/engine/problem/leverage.ipynb #c0c4eaa3
 LEAST_SINGULAR_VALUE = 1e-13  # of columns of unit length; a smaller one is rounding
 OUTSIDE_SPAN = 1e-11  # a row that leaves the span by more than this share of its whitened length is outside
 SAFETY = 1e-4  # every root of a leverage is rounded up by this share
@@ -36,7 +36,7 @@ class Whitener(NamedTuple):
     looseness: float  # how many times too large the leverages from `rough` are, on average
 
     def leverage(self, rows: Matrix) -> Floats:
-        """Shape (m,): each row's leverage, rounded up. It is infinite outside the span of the training rows."""
+        """Shape (m,): each row's leverage, rounded up. It is infinite outside the training rows' span."""
         with NO_FORK:
             white = rows @ self.matrix
             outside = np.abs(rows @ self.outside).sum(axis=1)
@@ -45,7 +45,7 @@ class Whitener(NamedTuple):
         return np.where(leaves_span, np.inf, leverage)
 
     def bound(self, rows: Matrix) -> Floats:
-        """Shape (m,): a bound on the leverage of each row, which must be in the span. `rows` may be destroyed."""
+        """Shape (m,): a bound on the leverage of each row, which must be in the span. May destroy `rows`."""
         if self.looseness > MOST_LOOSENESS:
             return self.leverage(rows)
         rows *= self.rough

@@ -32,7 +32,7 @@ class Storage(NamedTuple):
     chunks: tuple[Any, ...]
     kept: Ints | None  # the positions, among all the chunks' rows, that are still in use; None for all
 
-# %% ../../../nbs/engine/problem/rows.ipynb #8fc9d0cd
+# %% ../../../nbs/engine/problem/rows.ipynb #a07d07c6
 class Rows:
     """Training rows in the user's units. They never change: adding or removing some gives new `Rows`.
 
@@ -93,9 +93,10 @@ class Rows:
             stored = sum([each.shape[0] for each in chunks])
             kept = np.concatenate([kept, stored + np.arange(len(more.y))])
         weight = None
-        if more.weight is not None:
+        if self.weight is not None or more.weight is not None:
             earlier = np.ones(len(self.y)) if self.weight is None else self.weight
-            weight = np.concatenate([earlier, more.weight])
+            later = np.ones(len(more.y)) if more.weight is None else more.weight
+            weight = np.concatenate([earlier, later])
         return Rows(Storage((*chunks, chunk), kept), np.concatenate([self.y, more.y]), weight)
 
     def without(self, positions: Any) -> "Rows":

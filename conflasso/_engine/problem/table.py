@@ -35,13 +35,13 @@ class Problem(NamedTuple):
     rounding: Floats  # how far rounding may have moved each column
     positive: bool  # whether the coefficients, but for the intercept, must not be negative
 
-# %% ../../../nbs/engine/problem/table.ipynb #b5751d59
+# %% ../../../nbs/engine/problem/table.ipynb #2f563e48
 class Table(NamedTuple):
     """A `Problem`, with where it came from."""
 
     units: Units
     problem: Problem
-    n: int  # the number of training rows, which a summary has fewer than
+    n: int  # the number of training rows, even if the problem holds only their summary
     summarised: bool
     error_growth: float = 0.0  # what updates may have cost in accuracy
 
@@ -64,10 +64,9 @@ def gram_matrix(units: Units, rows: Rows) -> Matrix:
     gram[:, -1] = gram[-1]
     return gram
 
-# %% ../../../nbs/engine/problem/table.ipynb #dcc1f6f9
-LEAST_EIGENVALUE = (
-    1e-4  # of the columns' cosines; with a smaller one, the Gram matrix would cost over 4 digits
-)
+# %% ../../../nbs/engine/problem/table.ipynb #5ced4eff
+# Of the columns' cosines. With a smaller one, the Gram matrix would cost over 4 digits.
+LEAST_EIGENVALUE = 1e-4
 
 
 def summary_by_gram(units: Units, rows: Rows) -> Matrix | None:

@@ -5,15 +5,15 @@
 # %% auto #0
 __all__ = ['PenaltyRule', 'Training', 'prepare_training']
 
-# %% ../../../nbs/engine/problem/training.ipynb #a3fca9f1
+# %% ../../../nbs/engine/problem/training.ipynb #1739cbf5
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .columns import Columns, as_matrix
-from .leverage import Whitener, root_leverage, whiten
-from .rows import Rows, blocks
+from .leverage import Whitener, whiten
+from .rows import Rows
 from .settings import Penalties, Settings, column_penalties
 from .spread import Spread, measure_spread
 from .table import Table, build_table, summary_by_qr
@@ -42,7 +42,7 @@ class PenaltyRule(NamedTuple):
         assert self.spread is not None
         return column_penalties(settings, self.units, self.spread.deviation_with(X_new, weight))
 
-# %% ../../../nbs/engine/problem/training.ipynb #8e51857d
+# %% ../../../nbs/engine/problem/training.ipynb #563c2071
 @dataclass(frozen=True, eq=False)
 class Training:
     """The training rows, in each of the forms that the engine uses."""
@@ -61,24 +61,11 @@ class Training:
             return whiten(summary_by_qr(self.table.units, self.rows)[:, :-1])
 
     @lazy
-    def root_leverages(self) -> Floats:
-        """Shape (n,): how far each row's residual can move when they all move by 1."""
-        return root_leverage(self.for_each_row(self.whitener.bound))
-
-    @lazy
     def every_row(self) -> Columns:
         """All n rows in working units, even where the table holds a summary."""
         if self.table.summarised:
             return self.table.units.columns(self.rows.X, self.rows.weight)
         return self.table.problem.columns
-
-    def for_each_row(self, measure: Any) -> Floats:
-        """Shape (n,): `measure` of the rows in working units, which it is given a block at a time."""
-        X = self.rows.X
-        weight = self.rows.weight
-        units = self.table.units
-        found = [measure(units.rows(X[each], None if weight is None else weight[each])) for each in blocks(X)]
-        return np.concatenate(found)
 
 # %% ../../../nbs/engine/problem/training.ipynb #b3a08139
 def prepare_training(held: Rows, settings: Settings, table: Table | None = None) -> Training:

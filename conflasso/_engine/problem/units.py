@@ -114,7 +114,7 @@ def lay_out_columns(X: ReadOnlyMatrix, offset: Floats, factor: Floats, out: Matr
     """`write_columns`, for Python to call."""
     write_columns(X, offset, factor, out)
 
-# %% ../../../nbs/engine/problem/units.ipynb #4e9b7b99
+# %% ../../../nbs/engine/problem/units.ipynb #ff3b8432
 class Units(NamedTuple):
     """The map from the user's units to working units: subtract an offset, then divide by a unit."""
 
@@ -159,7 +159,7 @@ class Units(NamedTuple):
         return as_columns(out.T)
 
     def complete(self, X: Floats, weight: Floats | None, out: Floats) -> None:
-        """Give the shifted and scaled rows `out` their intercept and weights, and clear the constant columns."""
+        """Give the shifted and scaled rows `out` their intercept and weights, and clear constant columns."""
         out[:, 0] = self.intercept
         (constant,) = self.noise.nonzero()
         if len(constant):

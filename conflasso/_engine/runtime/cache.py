@@ -71,10 +71,11 @@ def refuse_to_compile(*arguments: Any) -> None:
     """Stands in for numba's compiler, which is called only when the cache has nothing that numba trusts."""
     raise NotCached
 
-# %% ../../../nbs/engine/runtime/cache.ipynb #34ca84a7
+# %% ../../../nbs/engine/runtime/cache.ipynb #75d2782d
 def load_if_cached(function: Any, signature: Any, **options: Any) -> Any:
     """The compiled `function` from numba's cache, or None. This never compiles."""
+    options |= {"cache": True, "pipeline_class": refuse_to_compile}
     try:
-        return numba.njit(signature, cache=True, pipeline_class=refuse_to_compile, **options)(function)
+        return numba.njit(signature, **options)(function)
     except (NotCached, OSError):
         return None

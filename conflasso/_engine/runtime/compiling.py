@@ -138,8 +138,8 @@ def compile_here(entry: Entry[Any, Any]) -> None:
         if entry.machine_code is None:
             entry.machine_code = numba.njit(signature_of(entry), **OPTIONS)(entry.function)
 
-# %% ../../../nbs/engine/runtime/compiling.ipynb #fe2c06f7
-# What another process runs. It needs no collector, whose search for cycles takes a seventh of the time.
+# %% ../../../nbs/engine/runtime/compiling.ipynb #57492458
+# What another process runs. It needs no collector, whose search for cycles would only slow it.
 COMPILER_SCRIPT = """
 import gc, importlib, sys
 gc.disable()
@@ -154,7 +154,7 @@ for entry in Entry.everyone:
 
 
 def compile_elsewhere(teams: list[list[Entry[Any, Any]]]) -> None:
-    """Have a process for each team of entries compile them into the cache, and wait. It may fail in silence."""
+    """Have one process for each team compile its entries into the cache, and wait. Failure is silent."""
     with suppress(OSError), ExitStack() as stack:
         processes = []
         for team in teams:
@@ -180,7 +180,7 @@ def into_teams(entries: list[Entry[Any, Any]]) -> list[list[Entry[Any, Any]]]:
     names = {entry.team for entry in entries}
     return [[entry for entry in entries if entry.team == name] for name in names]
 
-# %% ../../../nbs/engine/runtime/compiling.ipynb #ea3d0587
+# %% ../../../nbs/engine/runtime/compiling.ipynb #2054fe9e
 def compile_entries(entries: list[Entry[Any, Any]]) -> None:
     """Compile those of the entries that are not in the cache, and say so first."""
     if jit_is_disabled():
@@ -190,7 +190,9 @@ def compile_entries(entries: list[Entry[Any, Any]]) -> None:
         if not missing:
             return
         cacheable = [entry for entry in missing if files_of(entry)]
-        later = "later runs reuse the result" if cacheable else "set NUMBA_CACHE_DIR to keep the result"
+        later = "later runs reuse the result"
+        if not cacheable:
+            later = "set NUMBA_CACHE_DIR to keep the result" if missing[0].in_engine else "only for this run"
         print(f"conflasso: compiling for this machine, which can take a minute; {later}.", file=sys.stderr)
         if cacheable and Path(sys.executable or "").name.startswith("python"):
             compile_elsewhere(into_teams(cacheable))

@@ -11,7 +11,7 @@ import threading
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
-# %% ../../../nbs/engine/runtime/sharing.ipynb #b1db9ff3
+# %% ../../../nbs/engine/runtime/sharing.ipynb #e0254128
 Value = TypeVar("Value")
 
 # Held around the compiler and around big matrix products, neither of which survives a fork halfway through.
@@ -26,8 +26,8 @@ if hasattr(os, "register_at_fork"):
 class lazy(Generic[Value]):
     """A property that is computed at its first use, and kept.
 
-    `functools.cached_property` takes a lock in Python 3.11, which a fork can leave taken for good. Without one,
-    two threads may both compute the value, which does no harm.
+    `functools.cached_property` takes a lock in Python 3.11, which a fork can leave taken for good. Without
+    one, two threads may both compute the value, which does no harm.
     """
 
     def __init__(self, compute: Callable[[Any], Value]):

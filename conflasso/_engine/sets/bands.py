@@ -53,14 +53,14 @@ def as_score(resid: Any, side: float) -> Any:
     """The score of each residual, before it is divided by a scale."""
     return np.abs(resid) if side == BOTH else side * resid
 
-# %% ../../../nbs/engine/sets/bands.ipynb #983f2ae4
+# %% ../../../nbs/engine/sets/bands.ipynb #7ae1e61a
 RESID_ROUNDING = 4 * TOLERANCE  # of the response's length: the error in a residual, with room for a tie
 
 
 def training_scores(fit: Fit, ranking: Ranking) -> TrainingScores:
     """The scores of every training row."""
     known = fit.known_residuals
-    roots = fit.training.root_leverages
+    roots = known.root_leverage
     coef_change = all_coef(fit.start) - known.coef
     stale = float(np.linalg.norm(np.einsum("ij,j", as_matrix(fit.table.problem.columns), coef_change)))
     return TrainingScores(
@@ -99,14 +99,13 @@ def watch_band(fit: Fit, band: Ints, budget: float) -> Watch:
     units = fit.table.units
     return Watch(units.columns(rows.X, rows.weight), units.response(rows.y, rows.weight), float(budget))
 
-# %% ../../../nbs/engine/sets/bands.ipynb #dbfcdcba
+# %% ../../../nbs/engine/sets/bands.ipynb #38ec7cc2
 def deciding_score(score: Floats, weight: Floats, thresholds: Floats) -> Floats:
     """For each threshold, the highest score that has more than that much weight at or above it."""
     if weight.min() == weight.max() > 0:
         places = np.maximum(len(score) - 1 - (thresholds // weight[0]).astype(int), 0)
-        return np.partition(score, places if np.ptp(places) else places[0])[
-            places
-        ]  # one place is much quicker
+        # Partitioning at one place is much quicker than at several.
+        return np.partition(score, places if np.ptp(places) else places[0])[places]
     order = np.argsort(-score)
     places = np.searchsorted(np.cumsum(weight[order]), thresholds, side="right")
     return score[order[np.minimum(places, len(score) - 1)]]

@@ -19,9 +19,9 @@ from ..runtime.vectors import HUGE, where
 from .ranking import BOTH, LOWER, UPPER, Rivals
 from ..walk.piece import Piece
 
-# %% ../../../nbs/engine/sets/counting.ipynb #7725be4c
+# %% ../../../nbs/engine/sets/counting.ipynb #abbdeaea
 class CandidateScore(NamedTuple):
-    """The new row's score on one piece, before it is divided by its scale, and the allowances for rounding."""
+    """The new row's score on one piece, not yet divided by its scale, and the allowances for rounding."""
 
     side: float
     score: float  # at the start of the piece

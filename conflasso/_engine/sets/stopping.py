@@ -24,13 +24,13 @@ def safe_distance(m: float, total: float, squares: float, ratio: float) -> float
     """How far the candidate must move before `m` rows close gaps with this sum and sum of squares."""
     return 2 * ratio * total + 2 * sqrt((m * ratio**2 + 1) * squares)
 
-# %% ../../../nbs/engine/sets/stopping.ipynb #9a733a1d
+# %% ../../../nbs/engine/sets/stopping.ipynb #a84891d3
 @kernel
 def rows_to_turn(thresholds: Floats, count: float, most_weight: float, leaving: bool) -> float:
     """How many rows must cross the candidate before some level's verdict can change.
 
-    If the candidate is `leaving` the sets, it must be outside them all, and otherwise inside them all. If it is
-    not, this is 0. It is infinite if every set is the whole line.
+    If the candidate is `leaving` the sets, it must be outside them all, and otherwise inside them all.
+    If it is not, this is 0. It is infinite if every set is the whole line.
     """
     m = inf
     for threshold in thresholds:
@@ -43,18 +43,18 @@ def rows_to_turn(thresholds: Floats, count: float, most_weight: float, leaving: 
         m = min(m, np.floor(rows) + 1 if leaving else np.ceil(rows))
     return m
 
-# %% ../../../nbs/engine/sets/stopping.ipynb #a6ecf221
+# %% ../../../nbs/engine/sets/stopping.ipynb #2a098ef3
 @kernel
 def gap_at_end(own: CandidateScore, resid: Any, slope: Any, ratio: Any, length: float, leaving: bool) -> Any:
-    """A lower bound on how far the candidate has passed a row, in the way that it is going, at a piece's end."""
+    """A lower bound on how far the candidate has passed a row by the end of a piece."""
     last_resid = resid + length * slope
     theirs = where(own.side == BOTH, abs(last_resid), own.side * last_resid)
     lead = ratio * (own.score + length * own.slope) - theirs
     return where(leaving, lead, -lead) - (own.rounding + 2 * length * own.slope_rounding) * (1 + ratio)
 
-# %% ../../../nbs/engine/sets/stopping.ipynb #0a4b2bbc
+# %% ../../../nbs/engine/sets/stopping.ipynb #820c9351
 def measure_gaps(own: CandidateScore, piece: Piece, rivals: Rivals, leaving: bool, gaps: Floats) -> float:
-    """Fill in `gaps`, with infinity for a row that has not been passed. Return a cautious count at the end."""
+    """Fill in `gaps`, with infinity for a row not yet passed. Return a cautious count at the end."""
     gap = gap_at_end(own, piece.resid, piece.resid_slope, rivals.ratio, piece.length, leaving)
     gaps[:] = np.where((gap > 0) & (rivals.weight > 0), gap, inf)
     return rivals.weight[(gap > 0) != leaving].sum()
@@ -77,9 +77,9 @@ def measure_gaps_loop(
         count += where((gap > 0) != leaving, weight[i], 0.0)
     return count
 
-# %% ../../../nbs/engine/sets/stopping.ipynb #377e3c8f
+# %% ../../../nbs/engine/sets/stopping.ipynb #58ed5d6b
 def shortfalls(gaps: Floats, cap: float) -> tuple[float, float]:
-    """By how much the gaps fall short of `cap` in all, and by how much their squares fall short of its square."""
+    """By how much the gaps fall short of `cap` in all, and their squares of its square."""
     capped = np.minimum(gaps, cap)
     return (cap - capped).sum(), (cap * cap - capped * capped).sum()
 

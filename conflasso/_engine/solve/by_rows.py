@@ -23,10 +23,10 @@ def update_row_factor(state: State, j: int, sign: float) -> None:
         add_column(state.columns, j, 1 / sqrt(state.rho[j]), state.scratch)
         absorb(state.factor, len(state.resid), state.scratch, sign)
 
-# %% ../../../nbs/engine/solve/by_rows.ipynb #0da6800c
+# %% ../../../nbs/engine/solve/by_rows.ipynb #f9ef1fcd
 @kernel
 def solve_without_new_row(state: State, b: Floats) -> Floats:
-    """Replace `b` by the solution z of the training rows' normal equations. Return its fit, in scratch space."""
+    """Replace `b` by the solution of the training rows' normal equations. Return its fit, in `scratch`."""
     n = len(state.resid)
     has_intercept = state.n_active > 0 and state.active[0] == 0
     first = 1 if has_intercept else 0
@@ -53,10 +53,10 @@ def solve_without_new_row(state: State, b: Floats) -> Floats:
         rest[i] = -rest[i] - column_dot(state.columns, j, fit) / state.rho[j]
     return fit
 
-# %% ../../../nbs/engine/solve/by_rows.ipynb #69a89942
+# %% ../../../nbs/engine/solve/by_rows.ipynb #5253f6e5
 @kernel
 def solve_by_rows(state: State, b: Floats) -> None:
-    """Replace `b` by the solution of the normal equations on all n + 1 rows, by Sherman and Morrison's formula."""
+    """Replace `b` by the solution of the normal equations on all n + 1 rows, by Sherman and Morrison."""
     solve_without_new_row(state, b)
     along_new_row = new_row_dot(state, b)
     if along_new_row != 0:

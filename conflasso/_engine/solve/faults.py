@@ -25,10 +25,11 @@ class Fault(IntEnum):
     HANDED_OVER = 7  # from the tableau to the careful walker
     OVER_BUDGET = 8  # the walk has moved too far for the rows that it watches to be enough
 
-# %% ../../../nbs/engine/solve/faults.ipynb #e0a9810a
+# %% ../../../nbs/engine/solve/faults.ipynb #e39e70c5
 CAUSES = {
     Fault.HALTED: "the walk was interrupted",
-    Fault.TOO_MANY_COLUMNS: f"it needs more than {MOST_ACTIVE} active columns, which is the size limit; raise lam",
+    Fault.TOO_MANY_COLUMNS: f"it needs more than {MOST_ACTIVE} active columns, which is the size limit; "
+    "raise lam",
     Fault.DRIFTED: "rounding error broke the KKT conditions; drop nearly dependent columns or raise rho",
     Fault.STALLED: "the walk made no progress among tied columns; drop nearly dependent columns or raise rho",
     Fault.ILL_CONDITIONED: "the active columns are too nearly dependent; drop some, or raise a penalty",

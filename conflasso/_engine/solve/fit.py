@@ -6,7 +6,7 @@
 __all__ = ['SOLVER_SPEEDUP', 'FURTHEST', 'SQUARABLE', 'Line', 'users_line', 'KnownResiduals', 'Fit', 'solving_work',
            'fit_training', 'fit_rows', 'check_range']
 
-# %% ../../../nbs/engine/solve/fit.ipynb #97d0ed6f
+# %% ../../../nbs/engine/solve/fit.ipynb #54f8f3a4
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -14,9 +14,10 @@ import numpy as np
 from scipy import sparse
 
 from ..problem.columns import as_dense
+from ..problem.leverage import root_leverage
 from ..problem.rows import Rows, blocks
 from ..problem.settings import Settings
-from ..problem.table import Table
+from ..problem.table import Table, working_block
 from ..problem.training import Training, prepare_training
 from ..problem.units import Units, column_statistics
 from ..runtime.kernels import Floats, Ints
@@ -44,15 +45,16 @@ def users_line(units: Units, active: Ints, working_coef: Floats) -> Line:
     centre = units.y_offset + units.y_unit * float(working[0])
     return Line(coef, centre, centre - float((units.offset * coef).sum()))
 
-# %% ../../../nbs/engine/solve/fit.ipynb #289bd515
+# %% ../../../nbs/engine/solve/fit.ipynb #b1e93d98
 class KnownResiduals(NamedTuple):
     """Every training row's working residual, at coefficients that are the fit's or were a few updates ago."""
 
     resid: Floats
     coef: Floats
+    root_leverage: Floats  # how far each row's residual can move when they all move by 1
     updates: int
 
-# %% ../../../nbs/engine/solve/fit.ipynb #5c99fe3d
+# %% ../../../nbs/engine/solve/fit.ipynb #336e7a1f
 @dataclass(frozen=True, eq=False)
 class Fit:
     """The exact solution for some training rows at one penalty."""
@@ -75,10 +77,14 @@ class Fit:
     def known_residuals(self) -> KnownResiduals:
         """The residuals of all n rows, which a summary does not hold."""
         rows = self.training.rows
-        units = self.table.units
         coef = all_coef(self.start)
-        fitted = self.training.for_each_row(lambda block: np.vecdot(block, coef))
-        return KnownResiduals(units.response(rows.y, rows.weight) - fitted, coef, 0)
+        resid = np.empty(len(rows.y))
+        leverage = np.empty(len(rows.y))
+        for each in blocks(rows.X):
+            block, response = working_block(self.table.units, rows, each)
+            resid[each] = response - np.vecdot(block, coef)
+            leverage[each] = self.training.whitener.bound(block)
+        return KnownResiduals(resid, coef, root_leverage(leverage), 0)
 
     def predict(self, X: Any) -> Floats:
         """Shape (m,): the predictions for rows in the user's units."""
@@ -114,9 +120,9 @@ def fit_training(training: Training, settings: Settings, guess: Floats | None = 
         return Fit(training, settings, interruptibly(solve_exactly, job, work))
     return Fit(training, settings, in_place(solve_exactly, job))
 
-# %% ../../../nbs/engine/solve/fit.ipynb #17b12871
+# %% ../../../nbs/engine/solve/fit.ipynb #037f04c8
 def fit_rows(rows: Rows, settings: Settings, guess: Floats | None = None) -> Fit:
-    """The same, starting from the rows."""
+    """The fit to `rows` at `settings`, found from a `guess` at its coefficients in the user's units."""
     return fit_training(prepare_training(rows, settings), settings, guess)
 
 # %% ../../../nbs/engine/solve/fit.ipynb #f3c134e1

@@ -25,9 +25,9 @@ def restore_fields(kind: Any, snapshot: Snapshot) -> Any:
     """The named tuple of class `kind` whose `_asdict()` was saved. Its arrays are writable copies."""
     return kind(**{name: np.array(value) if np.ndim(value) else value for name, value in snapshot.items()})
 
-# %% ../../../nbs/engine/solve/snapshot.ipynb #7feac75c
+# %% ../../../nbs/engine/solve/snapshot.ipynb #e8dc6da9
 def table_snapshot(table: Table) -> Snapshot:
-    """What cannot be had again from the rows in one pass: the units, any summary, and the effect of updates."""
+    """What one pass over the rows cannot give again: the units, any summary, and the effect of updates."""
     problem = table.problem
     return {
         "units": table.units._asdict(),

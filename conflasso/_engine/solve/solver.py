@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['NOBODY', 'SHORT_LIST', 'PROMISING', 'SPARE_ROUNDS', 'ROUNDS_PER_COLUMN', 'REFINEMENTS', 'MOST_SHRINKAGE',
            'MOST_CANCELLATION', 'imbalance', 'move_coef', 'descend', 'Violators', 'find_violators', 'admit',
-           'reoptimise', 'solve_from_guess']
+           'admit_runners_up', 'reoptimise', 'solve_from_guess']
 
-# %% ../../../nbs/engine/solve/solver.ipynb #6b08401d
+# %% ../../../nbs/engine/solve/solver.ipynb #804544e6
 from math import copysign, inf, sqrt
 from typing import NamedTuple
 
@@ -29,6 +29,7 @@ from conflasso._engine.solve.state import (
     dual_magnitude,
     dual_movement,
     freeze,
+    may_enter,
     measure_magnitude,
     must_be_positive,
     new_row_dot,
@@ -83,15 +84,16 @@ def descend(state: State) -> None:
             return
         leave(state, blocker)
 
-# %% ../../../nbs/engine/solve/solver.ipynb #4e79c4d3
+# %% ../../../nbs/engine/solve/solver.ipynb #b912ae8e
 class Violators(NamedTuple):
     """The columns whose duals are outside their bands."""
 
     count: int  # type: ignore[assignment]  # they are the first entries of the state's shortlist
     worst: int  # the one that is furthest out for its size, or NOBODY
     sign: float  # the side on which it is out
+    excess: float  # how far, for its size
 
-# %% ../../../nbs/engine/solve/solver.ipynb #276b75b5
+# %% ../../../nbs/engine/solve/solver.ipynb #bb41d009
 SHORT_LIST = 32  # violators whose duals cost less to follow than a Newton step does
 PROMISING = 0.7  # of the worst violation so far; a longer list takes only those that are further out
 
@@ -130,7 +132,7 @@ def find_violators(state: State, listed: int, screened: bool) -> Violators:
             if enter(state, j, copysign(1.0, dual), coef):
                 add_column(state.columns, j, -coef, state.resid)
                 state.new_resid -= coef * state.new_row[j]
-    return Violators(count, worst, worst_sign)
+    return Violators(count, worst, worst_sign, worst_excess)
 
 # %% ../../../nbs/engine/solve/solver.ipynb #ea1b854f
 @kernel
@@ -154,7 +156,18 @@ def admit(state: State, j: int, sign: float) -> None:
         enter(state, j, sign, sign * share)
         refresh(state)
 
-# %% ../../../nbs/engine/solve/solver.ipynb #1cd1c22c
+# %% ../../../nbs/engine/solve/solver.ipynb #8820c7b9
+@kernel
+def admit_runners_up(state: State, violators: Violators) -> None:
+    """Let in the violators that are nearly as far out as the worst, so that one Newton step serves all."""
+    for j in state.shortlist[: violators.count]:
+        if may_enter(state, j):
+            dual, excess = compute_dual(state, j)
+            if excess > PROMISING * violators.excess * column_size(state, j):
+                enter(state, j, copysign(1.0, dual), 0.0)
+                state.refused_at[j] = 0  # a dependent column keeps its chance of a trade
+
+# %% ../../../nbs/engine/solve/solver.ipynb #10822210
 # The limit on rounds is only a guard against a loop in rounding error: each column is admitted a few times.
 SPARE_ROUNDS = 1000
 ROUNDS_PER_COLUMN = 50
@@ -193,9 +206,11 @@ def reoptimise(state: State, screened: bool) -> None:
             return
         if violators.worst != NOBODY and not state.by_rows:
             admit(state, violators.worst, violators.sign)
+            if violators.count >= SHORT_LIST:
+                admit_runners_up(state, violators)
     state.fault = Fault.STALLED
 
-# %% ../../../nbs/engine/solve/solver.ipynb #a3685c3c
+# %% ../../../nbs/engine/solve/solver.ipynb #64fdfb4f
 MOST_CANCELLATION = 1e9  # terms this much larger than their sum leave it seven digits
 
 
@@ -211,7 +226,8 @@ def solve_from_guess(
             enter(state, j, copysign(1.0, guess[j]), guess[j])
         elif lam[j] == 0 and not must_be_positive(state, j):
             enter(state, j, 1.0, 0.0)
-    reoptimise(state, False)
+    reoptimise(state, not state.by_rows)
+    add_scaled(state.norm, -state.resid_distance, state.safe_until)  # a walk measures its distance from here
     if not state.fault and not state.magnitude <= MOST_CANCELLATION * state.response_norm:
         state.fault = Fault.ILL_CONDITIONED
     return freeze(state), state.fault

@@ -223,9 +223,9 @@ def compute_dual(state: State, j: int) -> tuple[float, float]:
     state.safe_until[j] = dual_movement(state, j) - excess - TOLERANCE * dual_magnitude(state, j)
     return dual, excess
 
-# %% ../../../nbs/engine/solve/state.ipynb #b18ce25e
+# %% ../../../nbs/engine/solve/state.ipynb #e2761c25
 class Start(NamedTuple):
-    """The training solution, from which every walk begins. The fields are those of the state that found it."""
+    """The training solution, from which every walk begins. The fields mean what a `State`'s do."""
 
     lam: Floats
     rho: Floats
@@ -262,10 +262,10 @@ def freeze(state: State) -> Start:
         by_rows=state.by_rows,
     )
 
-# %% ../../../nbs/engine/solve/state.ipynb #7b86c605
+# %% ../../../nbs/engine/solve/state.ipynb #ed4c7328
 @kernel
 def load(state: State, start: Start) -> None:
-    """Put the state at the training solution, with no new row. The factor comes too, if it is of the same kind."""
+    """Put the state at the training solution, with no new row. A factor of the same kind comes too."""
     for place in range(state.n_active):
         state.is_active[state.active[place]] = False
     state.n_active = len(start.active)

@@ -85,9 +85,9 @@ def grown_table(table: Table, z: Floats, settings: Settings) -> Table | None:
     problem = make_problem(as_columns(by_column.T), response, norm, table.units, table.n + 1, settings)
     return Table(table.units, problem, table.n + 1, False, table.error_growth + 1 / table.n)
 
-# %% ../../../nbs/engine/solve/updates.ipynb #bddf98f6
+# %% ../../../nbs/engine/solve/updates.ipynb #f904c7a9
 def shrunk_table(table: Table, z: Floats, position: int, settings: Settings) -> Table | None:
-    """The full, dense table without the working row `z`, which is at `position`; None if it must be rebuilt."""
+    """The full, dense table without the working row `z`, at `position`; None if it must be rebuilt."""
     before = squared_norms(table)
     share = (z * z / np.where(before > 0, before, inf)).max()
     if share >= MOST_LEVERAGE:
@@ -121,27 +121,28 @@ def refit(fit: Fit, rows: Rows, table: Table | None) -> Fit:
         table = None
     return fit_training(prepare_training(rows, fit.settings, table), fit.settings, fit.line.coef)
 
-# %% ../../../nbs/engine/solve/updates.ipynb #eece3c33
+# %% ../../../nbs/engine/solve/updates.ipynb #11313162
 MOST_UPDATES = 256  # after this many, the known residuals are stale enough to be worth a pass over the rows
 MOST_SAFETY = 2.0  # and likewise when removals have doubled the bounds on the leverages
 
 
 def has_bounds_to_pass_on(old: Fit, new: Fit) -> bool:
     """Whether `old` has measured every row, lately enough, and in the units that `new` still uses."""
-    measured = "known_residuals" in vars(old) and "root_leverages" in vars(old.training)
+    measured = "known_residuals" in vars(old)
     return measured and new.table.error_growth > 0 and old.known_residuals.updates < MOST_UPDATES
 
-# %% ../../../nbs/engine/solve/updates.ipynb #52ea0360
+# %% ../../../nbs/engine/solve/updates.ipynb #0d4c0a16
 def pass_on_bounds(old: Fit, new: Fit, resid: Floats, roots: Floats, growth: float) -> None:
-    """Give `new` its rows' residuals at the coefficients known to `old`, and their leverages times `growth`."""
+    """Give `new` its residuals at the coefficients known to `old`, and its leverages times `growth`."""
     whitener = old.training.whitener
     whitener = whitener._replace(safety=whitener.safety * growth)
     if whitener.safety < MOST_SAFETY and roots[-1] < 1:
         known = old.known_residuals
-        vars(new).update(known_residuals=KnownResiduals(resid, known.coef, known.updates + 1))
-        vars(new.training).update(whitener=whitener, root_leverages=roots * np.sqrt(growth))
+        known = KnownResiduals(resid, known.coef, roots * np.sqrt(growth), known.updates + 1)
+        vars(new).update(known_residuals=known)  # where `lazy` will find them
+        vars(new.training).update(whitener=whitener)
 
-# %% ../../../nbs/engine/solve/updates.ipynb #eadcf83a
+# %% ../../../nbs/engine/solve/updates.ipynb #0e2b88dd
 def add_one(fit: Fit, one: Rows) -> Fit:
     """The fit with one more row."""
     z = working_row(fit, one)
@@ -155,10 +156,10 @@ def add_one(fit: Fit, one: Rows) -> Fit:
         known = fit.known_residuals
         resid = np.append(known.resid, z[-1] - z[:-1] @ known.coef)
         root = root_leverage(fit.training.whitener.leverage(z[None, :-1]))
-        pass_on_bounds(fit, new, resid, np.append(fit.training.root_leverages, root), 1.0)
+        pass_on_bounds(fit, new, resid, np.append(known.root_leverage, root), 1.0)
     return new
 
-# %% ../../../nbs/engine/solve/updates.ipynb #7d2b7444
+# %% ../../../nbs/engine/solve/updates.ipynb #28dba926
 def remove_one(fit: Fit, position: int) -> Fit:
     """The fit without the row at `position`."""
     z = working_row(fit, fit.training.held.take([position]))
@@ -169,20 +170,20 @@ def remove_one(fit: Fit, position: int) -> Fit:
         table = shrunk_table(fit.table, z, position, fit.settings)
     new = refit(fit, fit.training.held.without(position), table)
     if has_bounds_to_pass_on(fit, new):
-        roots = fit.training.root_leverages
+        roots = fit.known_residuals.root_leverage
         growth = 1 / (1 - min(roots[position] ** 2, MOST_LEVERAGE))
         resid = np.delete(fit.known_residuals.resid, position)
         pass_on_bounds(fit, new, resid, np.delete(roots, position), growth)
     return new
 
-# %% ../../../nbs/engine/solve/updates.ipynb #d8c4581f
+# %% ../../../nbs/engine/solve/updates.ipynb #f87bd020
 # For more rows than these, building the table afresh is quicker than one update for each.
 FEW_FOR_A_SUMMARY = 64
 FEW_FOR_A_FULL_TABLE = 4
 
 
 def one_at_a_time(fit: Fit, count: int) -> bool:
-    """Whether `count` rows are best added or removed singly. That needs a table with every row that is held."""
+    """Whether `count` rows are best added or removed singly. That needs every held row in the table."""
     few = FEW_FOR_A_SUMMARY if fit.table.summarised else FEW_FOR_A_FULL_TABLE
     return count <= few and fit.training.rows is fit.training.held
 

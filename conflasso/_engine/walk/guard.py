@@ -28,10 +28,10 @@ def worse(drift: float, error: float, size: float) -> float:
         return drift
     return error / size if error < inf and size > 0 else inf
 
-# %% ../../../nbs/engine/walk/guard.ipynb #767310c1
+# %% ../../../nbs/engine/walk/guard.ipynb #edd9ed29
 @kernel
 def measure_drift(state: State) -> float:
-    """The worst violation of the KKT equations and signs, as a share of its terms. Refreshes the residuals."""
+    """The worst violation of the KKT equations and signs, as a share of its terms. Refreshes `resid`."""
     magnitude = state.magnitude
     error = state.earlier_resid
     copy(state.resid, error)
@@ -72,20 +72,20 @@ def is_frozen(state: State, slopes: Slopes, step: float) -> bool:
         slopes.speed + abs(slopes.new_resid) <= CLEAR * slopes.magnitude and step >= CLEAR * state.magnitude
     )
 
-# %% ../../../nbs/engine/walk/guard.ipynb #1db7dc7c
+# %% ../../../nbs/engine/walk/guard.ipynb #562d08ba
 @kernel
 def ridge_resists(state: State, slopes: Slopes) -> bool:
-    """Whether a coefficient with a ridge penalty is moving. Then the residuals must move too, however slowly."""
+    """Whether a coefficient with a ridge penalty is moving. Then the residuals cannot be still."""
     for place in range(state.n_active):
         j = state.active[place]
         if state.rho[j] > 0 and abs(slopes.coef[place]) * column_size(state, j) > CLEAR * slopes.magnitude:
             return True
     return False
 
-# %% ../../../nbs/engine/walk/guard.ipynb #5b3b470c
+# %% ../../../nbs/engine/walk/guard.ipynb #2d5bf0e1
 @kernel
 def residuals_are_faint(state: State) -> bool:
-    """Whether the residuals are close to rounding, though a penalised coefficient shows that they are not 0."""
+    """Whether the residuals are near rounding, though a penalised coefficient shows that they are not 0."""
     if sqrt(dot(state.resid, state.resid)) + abs(state.new_resid) >= FAINT * state.magnitude:
         return False
     for place in range(state.n_active):

@@ -67,9 +67,9 @@ def distances_after(state: State, slopes: Slopes, step: float) -> tuple[float, f
     step = min(step, HUGE)
     return state.resid_distance + step * slopes.speed, state.new_resid_distance + step * abs(slopes.new_resid)
 
-# %% ../../../nbs/engine/walk/knots.ipynb #4935d35c
+# %% ../../../nbs/engine/walk/knots.ipynb #07751598
 def list_within_reach(state: State, first: int, last: int, distance: float, new_distance: float) -> int:
-    """Shortlist the columns in `range(first, last)` that are not safe for these distances. Return how many."""
+    """Shortlist the columns in `range(first, last)` that are unsafe at these distances. Return how many."""
     run = slice(first, last)
     movement = state.norm[run] * distance + np.abs(state.new_row[run]) * new_distance
     (found,) = np.nonzero(movement >= state.safe_until[run])

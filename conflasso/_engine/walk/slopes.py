@@ -45,12 +45,12 @@ def add_new_row(state: State, x: Floats) -> None:
     state.origin = new_row_dot(state, state.coef)
     state.basis_version += 1  # a column that was dependent in training may not be with the new row
 
-# %% ../../../nbs/engine/walk/slopes.ipynb #899b5ce3
+# %% ../../../nbs/engine/walk/slopes.ipynb #1867c204
 @kernel
 def regress(state: State, slopes: Slopes, correlations: Floats) -> None:
     """Move what the active columns can explain of the residuals' slopes into the coefficients' slopes.
 
-    `correlations` has each active column's inner product with the former, and is destroyed.
+    `correlations` has each active column's inner product with the residuals' slopes, and is destroyed.
     """
     solve_normal(state, correlations)
     subtract_fit(state.columns, state.active[: state.n_active], correlations, slopes.resid)

@@ -6,8 +6,8 @@
 __all__ = ['ENTRY_SPREADS', 'RESID_SHARE', 'ALWAYS_CARRIED', 'WORTH_LEAVING_OUT', 'SMALL_PIVOT', 'MOST_ENTRIES', 'Tableau',
            'choose_carried', 'tableau_entries', 'carried_rows', 'build_tableau']
 
-# %% ../../../nbs/engine/walk/tableau.ipynb #40c69fd0
-from math import sqrt
+# %% ../../../nbs/engine/walk/tableau.ipynb #b3caf9b3
+from math import hypot, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -40,24 +40,23 @@ class Tableau(NamedTuple):
     duals: Floats  # shape (p + 1,): the training dual of every column, carried or not
     complete: bool  # whether every column that can enter is carried
 
-# %% ../../../nbs/engine/walk/tableau.ipynb #efe702e5
+# %% ../../../nbs/engine/walk/tableau.ipynb #129f1103
 # How far a dual may move per unit of u, were the table Gaussian. They are guesses, checked after each walk.
-ENTRY_SPREADS = 2.7  # the new row's entry, in standard deviations of its column: exceeded by under 1%
-RESID_SHARE = 0.18  # the share of the residuals' move that lies along the column
+ENTRY_SPREADS = 4.2  # standard deviations of its move, which few among thousands of columns exceed
+RESID_SHARE = 0.1  # how far the residuals stray from a straight line, as a share of their move
 ALWAYS_CARRIED = 256  # leaving out fewer columns than this, or than a fifth of them, saves too little
 WORTH_LEAVING_OUT = 1.25
 
 
 def choose_carried(table: Table, start: Start, duals: Floats, furthest: float) -> Ints:
-    """The active columns, then those whose dual might reach its edge before the new residual is `furthest`."""
+    """Shape (c,): the active columns, then those whose dual might reach its edge by u = `furthest`."""
     norm = table.problem.norm
     usable = (norm > 0) & (start.lam < np.inf)
     near = usable
     if furthest < np.inf:
         leverage = len(start.active) / max(table.n - len(start.active), 1)
-        reach = (
-            furthest * (ENTRY_SPREADS * sqrt((1 + leverage) / table.n) + RESID_SHARE * sqrt(leverage)) * norm
-        )
+        spread = sqrt((1 + leverage) / table.n)
+        reach = furthest * hypot(ENTRY_SPREADS * spread, RESID_SHARE * sqrt(leverage)) * norm
         near = usable & (start.lam - (duals if table.problem.positive else np.abs(duals)) <= reach)
     if usable.sum() < ALWAYS_CARRIED + WORTH_LEAVING_OUT * near.sum():
         near = usable
