@@ -25,7 +25,7 @@ from .._model.fitted import FittedModel, TableRecord, tuned_fit
 from .._model.folds import CrossValidation
 from .old_pickles import upgrade
 
-# %% ../../nbs/library/saving/format.ipynb #81cee54d
+# %% ../../nbs/library/saving/format.ipynb #225ce0ae
 FORMAT = 3
 SOLUTION_LAYOUT = 1
 
@@ -41,7 +41,7 @@ def save_solution(fit: Fit, ladder: Ladder | None) -> dict[str, Any]:
 
 
 def save_state(attributes: dict[str, Any], fit: Fit | None, ladder: Ladder | None = None) -> dict[str, Any]:
-    """The state to pickle for an object with some plain `attributes`, and perhaps a `fit` and its `ladder`."""
+    """The state to pickle for an object with plain `attributes`, and perhaps a `fit` and its `ladder`."""
     if fit is None:
         return {"format": FORMAT, "attributes": attributes, "fit": None}
     held = fit.training.held

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from distributed import Client, LocalCluster, get_task_stream
 
-from conflasso import ConformalLasso, ExactnessError
+from conflasso import ConformalLasso
 from conflasso._engine.runtime.workers import Workers
 from conflasso._engine.sets.stretches import read_stretches
 from conflasso._engine.solve.faults import Fault

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['TERM', 'Windows', 'add_term', 'read_terms', 'Segment', 'tidy', 'as_segment', 'Trace', 'trace']
 
-# %% ../../../nbs/engine/sets/trace.ipynb #7937f3ba
+# %% ../../../nbs/engine/sets/trace.ipynb #5351f0ad
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +13,9 @@ import numpy as np
 from ..problem.units import Units
 from ..runtime.kernels import Floats, Ints, Matrix, kernel
 from ..runtime.records import RecordList, Records, append, as_records, new_list
-from .stretches import distance_to_edge, less_the_piece
 from ..solve.fit import Fit, Line, users_line
 from ..walk.driver import Call, UsersRows, make_plan
-from ..walk.piece import Piece
+from ..walk.piece import Piece, distance_to_edge, less_the_piece
 from ..walk.readers import Reader, Reading, Setup, new_walker
 
 # %% ../../../nbs/engine/sets/trace.ipynb #79ddd678

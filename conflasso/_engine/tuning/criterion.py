@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ARC', 'add_arc', 'read_arcs', 'find_arcs', 'gcv']
 
-# %% ../../../nbs/engine/tuning/criterion.ipynb #efefba7d
+# %% ../../../nbs/engine/tuning/criterion.ipynb #851448c1
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,10 @@ import numpy as np
 from ..runtime.kernels import Floats, Ints, Matrix, kernel
 from ..runtime.records import RecordList, Records, append, as_records, new_list
 from ..runtime.vectors import dot
-from ..sets.stretches import distance_to_edge, less_the_piece
 from ..sets.trace import Windows
 from ..solve.fit import Fit
 from ..walk.driver import Call, UsersRows, make_plan
-from ..walk.piece import Piece
+from ..walk.piece import Piece, distance_to_edge, less_the_piece
 from ..walk.readers import Reader, Reading, Setup, new_walker
 
 # %% ../../../nbs/engine/tuning/criterion.ipynb #1c5aff27

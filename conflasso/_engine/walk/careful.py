@@ -133,7 +133,7 @@ def begin(walker: "CarefulWalker", row: int, direction: float) -> Piece:
     walker.idle_steps = 0
     return piece
 
-# %% ../../../nbs/engine/walk/careful.ipynb #5d942018
+# %% ../../../nbs/engine/walk/careful.ipynb #f7d71727
 @kernel
 def describe_piece(walker: "CarefulWalker") -> None:
     """Fill in the piece from the state, its slopes and the knot ahead."""
@@ -142,6 +142,7 @@ def describe_piece(walker: "CarefulWalker") -> None:
     piece = walker.piece
     piece.start = state.t
     piece.length = walker.knot.distance
+    piece.ends_at_knot = walker.knot.column != NOBODY
     piece.new_resid = state.new_resid
     piece.new_resid_slope = slopes.new_resid
     piece.df = state.n_active

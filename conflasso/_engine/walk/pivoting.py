@@ -66,7 +66,7 @@ def describe_active(walker: "TableauWalker") -> None:
     piece.df = pivots.n_active
     piece.slope_magnitude = magnitude
 
-# %% ../../../nbs/engine/walk/pivoting.ipynb #4784f521
+# %% ../../../nbs/engine/walk/pivoting.ipynb #73756cb1
 @kernel
 def lay_out_piece(walker: "TableauWalker", u_slope: float, limit: float) -> None:
     """After `find_rates`, fill in the piece that starts here. Hand the row over if it ends in a tie."""
@@ -82,7 +82,8 @@ def lay_out_piece(walker: "TableauWalker", u_slope: float, limit: float) -> None
         pivots.value[place], pivots.slope[place], pivots.low[place], pivots.high[place]
     )
     piece.length = min(distance, within_budget(limit, walker.budget - walker.resid_distance, walker.speed))
-    walker.knot = place if piece.length == distance else NOBODY
+    piece.ends_at_knot = piece.length == distance
+    walker.knot = place if piece.ends_at_knot else NOBODY
     if walker.halt[0] or not distance > CLEAR * piece.magnitude:
         give_up(walker, Fault.HANDED_OVER)
 
