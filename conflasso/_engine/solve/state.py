@@ -239,10 +239,10 @@ class Start(NamedTuple):
     ill_conditioned: bool
     by_rows: bool
 
-# %% ../../../nbs/engine/solve/state.ipynb #bb480f20
+# %% ../../../nbs/engine/solve/state.ipynb #ff8b3d11
 @kernel
 def freeze(state: State) -> Start:
-    """The solution in a state, which must not be used again."""
+    """The solution in a state. It shares the arrays of the state, which must not be used again."""
     k = state.n_active
     order = len(state.resid) if state.by_rows else k
     factor = np.zeros((order, order))
