@@ -79,6 +79,7 @@ website:
               - nbs/engine/problem/settings.ipynb
               - nbs/engine/problem/table.ipynb
               - nbs/engine/problem/spread.ipynb
+              - nbs/engine/problem/rarity.ipynb
               - nbs/engine/problem/leverage.ipynb
               - nbs/engine/problem/training.ipynb
           - section: Solve

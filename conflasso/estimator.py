@@ -457,7 +457,7 @@ def _from_sklearn(
     check_same_fit(estimator, matrix, response, weight, _read(converted).fit.predict(matrix))
     return converted
 
-# %% ../nbs/library/estimator.ipynb #d0c884be
+# %% ../nbs/library/estimator.ipynb #331b2555
 class ConformalLasso(RegressorMixin, BaseEstimator):
     """The Lasso or elastic net, with exact full conformal prediction sets.
 
@@ -481,6 +481,9 @@ class ConformalLasso(RegressorMixin, BaseEstimator):
             rescaled. Factors learnt from the training labels, as the adaptive Lasso's are, lose the
             guarantee.
         positive: Whether the coefficients must be non-negative.
+        min_count: Leave out a column in which some rows differ from the commonest value, but fewer than
+            this many of the n + 1. Use 2 after a one-hot encoder: it keeps the guarantee when a label is rare
+            or new. Rows of zero weight do not count.
 
     Attributes:
         coef_: Shape (p,): the coefficients, in the units of X and y.
@@ -524,6 +527,7 @@ class ConformalLasso(RegressorMixin, BaseEstimator):
         random_state: Any = 0,
         penalty_factor: Any = None,
         positive: bool = False,
+        min_count: int = 1,
     ):
         self.lam = lam
         self.rho = rho
@@ -534,6 +538,7 @@ class ConformalLasso(RegressorMixin, BaseEstimator):
         self.random_state = random_state
         self.penalty_factor = penalty_factor
         self.positive = positive
+        self.min_count = min_count
 
     fit = _fit_table
     predict = _predict

@@ -101,6 +101,14 @@ def tuned_refit(X, y, *settings):
     return best
 
 
+def without_rare(X, factor, min_count):
+    """The penalty factors, with infinity for each column that `min_count` leaves out of the rows `X`."""
+    if min_count == 1:
+        return factor
+    differing = np.array([len(X) - np.unique(column, return_counts=True)[1].max() for column in X.T])
+    return np.where((differing >= 1) & (differing < min_count), np.inf, 1.0 if factor is None else factor)
+
+
 @dataclass
 class Problem:
     """A training table, one test row, and a way of ranking. Values for each row have the test row's last."""
@@ -120,10 +128,13 @@ class Problem:
     positive: bool = False
     sample_weight: np.ndarray | None = None
     strata: np.ndarray | None = None
+    min_count: int = 1
 
     def fit(self, form=np.asarray):
         settings = self.lam, self.rho, self.fit_intercept, self.standardize
         model = ConformalLasso(*settings, penalty_factor=self.penalty_factor, positive=self.positive)
+        if self.min_count > 1:  # the release that this is compared with has no such parameter
+            model.set_params(min_count=self.min_count)
         return model.fit(
             form(self.X),
             self.y,
@@ -154,7 +165,8 @@ class Problem:
             weight,
         )
         X, y, scale, weights, weight = (each[weight > 0] for each in every)
-        settings = self.rho, self.fit_intercept, self.standardize, self.penalty_factor, self.positive, weight
+        factor = without_rare(X, self.penalty_factor, self.min_count)
+        settings = self.rho, self.fit_intercept, self.standardize, factor, self.positive, weight
         resid = tuned_refit(X, y, *settings)[1] if self.lam == "gcv" else refit(X, y, self.lam, *settings)[0]
         scores = {"both": np.abs(resid), "upper": resid, "lower": -resid}[self.side]
         size = np.linalg.norm(y - y[0] * self.fit_intercept) + 1e-3 * np.abs(y).max()

@@ -78,8 +78,8 @@ def check_unseen(fit: Fit, X: Any, unbounded_rows: Ints, names: Sequence[str] | 
             )
             return
 
-# %% ../../nbs/library/inputs/advice.ipynb #de4ee92e
-FIXED_BY_FIT = ("lam", "rho", "fit_intercept", "standardize", "positive")
+# %% ../../nbs/library/inputs/advice.ipynb #1c30f365
+FIXED_BY_FIT = ("lam", "rho", "fit_intercept", "standardize", "positive", "min_count")
 
 
 def check_parameters(model: Any, settings: Settings) -> None:

@@ -7,7 +7,7 @@ __all__ = ['FITTED_ATTRIBUTES', 'NOT_YET_CHOSEN', 'STALE_GROWTH', 'TableRecord',
            'fitted_attributes', 'Parameters', 'as_settings', 'check_no_folds', 'tuned_fit', 'tuned_fit_with_advice',
            'fit_model', 'with_rows', 'without_rows']
 
-# %% ../../nbs/library/model/fitted.ipynb #08cf3ac1
+# %% ../../nbs/library/model/fitted.ipynb #77fc2d70
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -23,6 +23,7 @@ from conflasso._inputs.arguments import (
     as_factors,
     as_flag,
     as_jobs,
+    as_min_count,
     as_penalty,
     as_standardize,
     resolution_of,
@@ -90,7 +91,7 @@ def fitted_attributes(model: FittedModel) -> dict[str, Any]:
         attributes["cv_errors_"] = model.cross_validation.errors.copy()
     return attributes
 
-# %% ../../nbs/library/model/fitted.ipynb #d12d5c7c
+# %% ../../nbs/library/model/fitted.ipynb #b34ef013
 class Parameters(NamedTuple):
     """The arguments of `ConformalLasso`, as the user gave them."""
 
@@ -103,6 +104,7 @@ class Parameters(NamedTuple):
     random_state: Any = 0
     penalty_factor: Any = None
     positive: Any = False
+    min_count: Any = 1
 
     @property
     def rule(self) -> str | None:
@@ -123,6 +125,7 @@ def as_settings(parameters: Parameters, record: TableRecord, p: int) -> Settings
         resolution=resolution_of(record.types),
         penalty_factor=as_factors(parameters.penalty_factor, record.names.labels or None, p),
         positive=as_flag(parameters.positive, "positive"),
+        min_count=as_min_count(parameters.min_count),
     )
 
 

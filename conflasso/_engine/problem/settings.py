@@ -14,7 +14,7 @@ from .units import RESOLUTION, Units
 from ..runtime.kernels import Floats
 from ..runtime.vectors import HUGE
 
-# %% ../../../nbs/engine/problem/settings.ipynb #f4f586b0
+# %% ../../../nbs/engine/problem/settings.ipynb #0850f863
 class Settings(NamedTuple):
     """The model's parameters, checked, with a number for `lam`."""
 
@@ -25,6 +25,7 @@ class Settings(NamedTuple):
     resolution: Any = RESOLUTION  # or one for each column, if some came in single precision
     penalty_factor: Floats | None = None
     positive: bool = False
+    min_count: int = 1
 
 # %% ../../../nbs/engine/problem/settings.ipynb #dcbaf05b
 class Penalties(NamedTuple):

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PenaltyRule', 'Training', 'prepare_training']
 
-# %% ../../../nbs/engine/problem/training.ipynb #1739cbf5
+# %% ../../../nbs/engine/problem/training.ipynb #14359d17
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,34 +13,58 @@ import numpy as np
 
 from .columns import Columns, as_matrix
 from .leverage import Whitener, whiten
-from .rows import Rows
+from .rarity import Rarity, find_rarity
+from .rows import Rows, blocks
 from .settings import Penalties, Settings, column_penalties
 from .spread import Spread, measure_spread
 from .table import Table, build_table, summary_by_qr
 from .units import Units
-from ..runtime.kernels import Floats
+from ..runtime.kernels import Floats, Ints
 from ..runtime.sharing import NO_FORK, lazy
 
-# %% ../../../nbs/engine/problem/training.ipynb #1e1fcd88
+# %% ../../../nbs/engine/problem/training.ipynb #126b5b20
 class PenaltyRule(NamedTuple):
     """How the model's two penalties become a pair for each column."""
 
     units: Units
     spread: Spread | None
+    rarity: Rarity | None
 
     @property
     def depends_on_new_row(self) -> bool:
         """Whether a new row can change the penalties."""
-        return self.spread is not None
+        return self.spread is not None or self.rarity is not None
+
+    def before_rarity(self, settings: Settings) -> Penalties:
+        """Shape (p + 1,) each: the penalties for the training rows alone, were no column rare."""
+        return column_penalties(settings, self.units, 1.0 if self.spread is None else self.spread.deviation())
 
     def in_training(self, settings: Settings) -> Penalties:
         """Shape (p + 1,) each: the penalties for the training rows alone."""
-        return column_penalties(settings, self.units, 1.0 if self.spread is None else self.spread.deviation())
+        penalties = self.before_rarity(settings)
+        if self.rarity is not None:
+            penalties.lam[1 + self.rarity.columns[self.rarity.in_training()]] = np.inf
+        return penalties
 
     def with_each(self, settings: Settings, X_new: Any, weight: Floats | None) -> Penalties:
-        """Shape (m, p + 1) each: the penalties with each new row added in turn, if they depend on it."""
-        assert self.spread is not None
-        return column_penalties(settings, self.units, self.spread.deviation_with(X_new, weight))
+        """Shape (m, p + 1) each: the penalties with each new row added in turn."""
+        if self.spread is None:
+            lam, rho = (np.tile(each, (X_new.shape[0], 1)) for each in self.before_rarity(settings))
+        else:
+            lam, rho = column_penalties(settings, self.units, self.spread.deviation_with(X_new, weight))
+        if self.rarity is not None:
+            rows, places = np.nonzero(self.rarity.with_each(X_new))
+            lam[rows, 1 + self.rarity.columns[places]] = np.inf
+        return Penalties(lam, rho)
+
+    def brought_back(self, X_new: Any) -> Ints:
+        """The working columns that are rare in training, but not with some one of the new rows."""
+        if self.rarity is None:
+            return np.empty(0, np.int64)
+        always_rare = np.ones(len(self.rarity.columns), bool)
+        for block in blocks(X_new):
+            always_rare &= self.rarity.with_each(X_new[block]).all(axis=0)
+        return 1 + self.rarity.columns[self.rarity.in_training() & ~always_rare]
 
 # %% ../../../nbs/engine/problem/training.ipynb #563c2071
 @dataclass(frozen=True, eq=False)
@@ -67,10 +91,11 @@ class Training:
             return self.table.units.columns(self.rows.X, self.rows.weight)
         return self.table.problem.columns
 
-# %% ../../../nbs/engine/problem/training.ipynb #b3a08139
+# %% ../../../nbs/engine/problem/training.ipynb #8318e1b5
 def prepare_training(held: Rows, settings: Settings, table: Table | None = None) -> Training:
     """The `Training` for some rows. Their `table` is built, unless it is given."""
     rows = held.with_positive_weight()
     table = table or build_table(rows, settings)
     spread = measure_spread(rows, table, settings) if settings.standardize else None
-    return Training(held, rows, table, PenaltyRule(table.units, spread))
+    rarity = find_rarity(rows.X, settings.min_count) if settings.min_count > 1 else None
+    return Training(held, rows, table, PenaltyRule(table.units, spread, rarity))

@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['EPSILON', 'HUGE', 'dot', 'dot_loop', 'add_scaled', 'add_scaled_loop', 'copy_scaled', 'copy_scaled_loop', 'copy',
-           'copy_loop', 'clear', 'clear_loop', 'gather', 'gather_loop', 'dot_at', 'dot_at_loop', 'where',
-           'where_for_numbers']
+           'copy_loop', 'differ', 'differ_loop', 'clear', 'clear_loop', 'gather', 'gather_loop', 'dot_at',
+           'dot_at_loop', 'where', 'where_for_numbers']
 
 # %% ../../../nbs/engine/runtime/vectors.ipynb #15a2d592
 from typing import Any
@@ -67,6 +67,20 @@ def copy_loop(source: Any, out: Any) -> None:
     """`copy`, compiled."""
     for i in range(len(source)):
         out[i] = source[i]
+
+# %% ../../../nbs/engine/runtime/vectors.ipynb #68a4a89e
+def differ(a: Floats, b: Floats) -> bool:
+    """Whether two vectors of one length differ anywhere."""
+    return not np.array_equal(a, b)
+
+
+@loop_for(differ)
+def differ_loop(a: Floats, b: Floats) -> bool:
+    """`differ`, compiled."""
+    differences = 0
+    for i in range(len(a)):
+        differences += a[i] != b[i]
+    return differences > 0
 
 # %% ../../../nbs/engine/runtime/vectors.ipynb #bad3d202
 def clear(out: Floats) -> None:

@@ -31,7 +31,7 @@ from .stopping import safe_distance
 from .stretches import Search, Wanted, read_stretches
 from ..solve.fit import Fit, check_range
 from ..solve.updates import LARGEST_VALUE
-from ..walk.driver import Call, UsersRows, make_plan
+from ..walk.driver import Call, UsersRows
 from ..walk.piece import Watch
 from ..walk.tableau import ALWAYS_CARRIED
 
@@ -175,7 +175,7 @@ def reach_of_window(fit: Fit, window: Matrix) -> float:
         return np.inf
     return float(np.abs(window - problem.response.mean()).max(axis=1).mean())
 
-# %% ../../../nbs/engine/sets/intervals.ipynb #1b172b8b
+# %% ../../../nbs/engine/sets/intervals.ipynb #02b820ee
 def guess_furthest(fit: Fit, ranking: Ranking, wanted: Wanted) -> float:
     """A guess at how large a new residual will grow before the gaps below it cover the window."""
     reach = reach_of_window(fit, wanted.window)
@@ -187,7 +187,7 @@ def guess_furthest(fit: Fit, ranking: Ranking, wanted: Wanted) -> float:
     highest = np.sort(np.abs(resid) / ranking.scale)[-m:] * scale
     gap = reach / safe_distance(m, m, m, ranking.least_scale / scale)
     furthest = min(reach, max(highest[-1], highest.mean() + gap))
-    own_fit = fit.training.penalty_rule.depends_on_new_row or fit.training.rows.weight is not None
+    own_fit = fit.training.penalty_rule.spread is not None or fit.training.rows.weight is not None
     return OWN_FIT_ALLOWANCE * furthest if own_fit else furthest
 
 # %% ../../../nbs/engine/sets/intervals.ipynb #e4a3fd87
@@ -227,7 +227,7 @@ def as_intervals(fit: Fit, request: SetRequest, stretches: Records, max_shift: f
     holds_origin = (stretches["low"] <= 0) & (stretches["high"] >= 0)
     return intervals[holds_origin | meets(intervals, request.window)]
 
-# %% ../../../nbs/engine/sets/intervals.ipynb #4dba254b
+# %% ../../../nbs/engine/sets/intervals.ipynb #ce7307f9
 def find_intervals(
     fit: Fit, request: SetRequest, n_jobs: int | None = None, report: Report = None
 ) -> Records:
@@ -256,7 +256,7 @@ def find_intervals(
     todo = np.arange(m)
     parts = []
     for view in views(fit, ranking, wanted):
-        plan = make_plan(fit, len(todo), view.watch, furthest)
+        plan = call.plan(len(todo), view.watch, furthest)
         search = Search(view.ranking, request.cut, open_ended)
         found, todo = call.walk(plan, search, wanted._replace(thresholds=view.thresholds), todo)
         parts.append(found)

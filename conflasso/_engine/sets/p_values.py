@@ -32,7 +32,7 @@ from conflasso._engine.sets.ranking import (
 from ..solve.faults import Fault
 from ..solve.fit import Fit, check_range
 from ..solve.updates import LARGEST_VALUE
-from ..walk.driver import Call, UsersRows, make_plan
+from ..walk.driver import Call, UsersRows
 from ..walk.readers import Plan, Reader, Reading, Setup, new_walker
 
 # %% ../../../nbs/engine/sets/p_values.ipynb #189a6eef
@@ -163,7 +163,7 @@ def count_in_bands(call: Call, ranking: Ranking, candidates: Candidates) -> tupl
     counts[found["row"]] += found["count"]
     return counts, np.union1d(np.flatnonzero(~modest), over_budget)
 
-# %% ../../../nbs/engine/sets/p_values.ipynb #bd1408ac
+# %% ../../../nbs/engine/sets/p_values.ipynb #0ea0cd36
 def find_counts(
     fit: Fit, X: Any, values: Matrix, scores: Scores, n_jobs: int | None, report: Report
 ) -> Matrix:
@@ -186,7 +186,7 @@ def find_counts(
     if fit.table.summarised and width == 1 and not call.workers.remote:
         counts[:, 0], todo = count_in_bands(call, ranking, candidates)
     if len(todo):
-        plan = make_plan(fit, len(todo), watch_every_row(fit.training), reach_of_window(fit, working))
+        plan = call.plan(len(todo), watch_every_row(fit.training), reach_of_window(fit, working))
         found, _ = call.walk(plan, Counting(ranking, -np.inf, np.inf), candidates, todo)
         counts[found["row"], found["place"]] = found["count"]
     return counts

@@ -125,7 +125,7 @@ def fit_rows(rows: Rows, settings: Settings, guess: Floats | None = None) -> Fit
     """The fit to `rows` at `settings`, found from a `guess` at its coefficients in the user's units."""
     return fit_training(prepare_training(rows, settings), settings, guess)
 
-# %% ../../../nbs/engine/solve/fit.ipynb #f3c134e1
+# %% ../../../nbs/engine/solve/fit.ipynb #e702eb9e
 FURTHEST = 1e9  # a new value this many times the length of its training column leaves a walk seven digits
 SQUARABLE = 1e140  # a working value between this and its reciprocal can be squared and summed
 
@@ -136,7 +136,8 @@ def check_range(fit: Fit, X: Any) -> None:
         return
     units = fit.table.units
     norm = fit.table.problem.norm[1:]
-    lam = fit.start.lam[1:]
+    rule = fit.training.penalty_rule
+    lam = (fit.start.lam if rule.rarity is None else rule.before_rarity(fit.settings).lam)[1:]
     with np.errstate(over="ignore"):
         largest = np.where((norm > 0) & (lam < np.inf), FURTHEST * norm, SQUARABLE) * units.unit
     empty_and_free = (norm == 0) & (lam == 0) & (fit.start.rho[1:] == 0)

@@ -262,7 +262,7 @@ def freeze(state: State) -> Start:
         by_rows=state.by_rows,
     )
 
-# %% ../../../nbs/engine/solve/state.ipynb #ed4c7328
+# %% ../../../nbs/engine/solve/state.ipynb #6199184c
 @kernel
 def load(state: State, start: Start) -> None:
     """Put the state at the training solution, with no new row. A factor of the same kind comes too."""
@@ -272,6 +272,8 @@ def load(state: State, start: Start) -> None:
     copy(start.active, state.active)
     copy(start.sign, state.sign)
     copy(start.coef, state.coef)
+    copy(start.lam, state.lam)
+    copy(start.rho, state.rho)
     copy(start.safe_until, state.safe_until)
     for j in start.active:
         state.is_active[j] = True

@@ -4,10 +4,10 @@
 
 # %% auto #0
 __all__ = ['AUDIT_EVERY', 'SPARE_IDLE_STEPS', 'IDLE_STEPS_PER_COLUMN', 'give_up', 'leave_piece', 'audit', 'end_walk', 'finish',
-           'take_own_penalties', 'begin', 'describe_piece', 'next_piece', 'activate_edge_columns', 'CarefulWalker',
-           'CarefulSetup', 'new_careful_walker']
+           'take_own_penalties', 'drop_left_out', 'begin', 'describe_piece', 'next_piece', 'activate_edge_columns',
+           'CarefulWalker', 'CarefulSetup', 'new_careful_walker']
 
-# %% ../../../nbs/engine/walk/careful.ipynb #68a29f22
+# %% ../../../nbs/engine/walk/careful.ipynb #218a03e0
 from math import copysign, inf
 from typing import NamedTuple
 
@@ -15,9 +15,9 @@ import numpy as np
 
 from ..problem.columns import subtract_fit
 from ..problem.table import TOLERANCE, Problem
-from ..runtime.kernels import Ints, kernel, workspace
-from ..runtime.vectors import add_scaled, clear, copy, dot
-from ..solve.factor import enter, refactor
+from ..runtime.kernels import Floats, Ints, kernel, workspace
+from ..runtime.vectors import clear, copy, differ
+from ..solve.factor import enter, leave, refactor
 from ..solve.faults import Fault
 from ..solve.solver import NOBODY, reoptimise
 from conflasso._engine.solve.state import (
@@ -90,16 +90,27 @@ def finish(walker: "CarefulWalker") -> Ints:
     end_walk(walker)
     return walker.faults
 
-# %% ../../../nbs/engine/walk/careful.ipynb #71227721
+# %% ../../../nbs/engine/walk/careful.ipynb #28da21d9
 @kernel
-def take_own_penalties(state: State, start: Start, new_rows: NewRows, row: int) -> None:
-    """Give a state that is at the training solution the row's own penalties."""
-    copy(new_rows.lam[row], state.lam)
-    copy(new_rows.rho[row], state.rho)
-    add_scaled(state.lam, 1.0, state.safe_until)  # the edge of each band has moved
-    add_scaled(start.lam, -1.0, state.safe_until)
+def take_own_penalties(state: State, lam: Floats, rho: Floats) -> None:
+    """Give a state that is at the training solution a row's own penalties. It is then no longer solved."""
+    copy(rho, state.rho)
+    for j in range(len(lam)):
+        if lam[j] < state.lam[j] == inf:  # a rare column is brought back, and its dual must be looked at
+            state.safe_until[j] = -inf
+        elif lam[j] != state.lam[j]:  # the edge of the band has moved
+            state.safe_until[j] += lam[j] - state.lam[j]
+        state.lam[j] = lam[j]
 
-# %% ../../../nbs/engine/walk/careful.ipynb #fa4be1dd
+
+@kernel
+def drop_left_out(state: State) -> None:
+    """Have every active column whose penalty is infinite leave."""
+    for place in range(state.n_active - 1, -1, -1):
+        if state.lam[state.active[place]] == inf:
+            leave(state, place)
+
+# %% ../../../nbs/engine/walk/careful.ipynb #ead22851
 @kernel
 def begin(walker: "CarefulWalker", row: int, direction: float) -> Piece:
     """Start a walk from the prediction at a new row. Return the piece, whose `origin` is then set."""
@@ -113,14 +124,15 @@ def begin(walker: "CarefulWalker", row: int, direction: float) -> Piece:
         return piece
 
     load(state, walker.start)
-    has_own_penalties = len(walker.new_rows.lam) > 0
-    factor_is_stale = state.by_rows != walker.start.by_rows
-    if has_own_penalties:
-        take_own_penalties(state, walker.start, walker.new_rows, row)
-        factor_is_stale |= dot(state.rho, state.rho) > 0
-    if factor_is_stale:
+    new_rows = walker.new_rows
+    own_lam = len(new_rows.lam) > 0 and differ(new_rows.lam[row], walker.start.lam)
+    own_rho = len(new_rows.rho) > 0 and differ(new_rows.rho[row], walker.start.rho)
+    if own_lam or own_rho:
+        take_own_penalties(state, new_rows.lam[row], new_rows.rho[row])
+    if own_rho or state.by_rows != walker.start.by_rows:
         refactor(state)
-    if has_own_penalties:
+    if own_lam or own_rho:
+        drop_left_out(state)
         reoptimise(state, not state.by_rows)
         if state.resid_distance >= walker.watch.budget:
             give_up(walker, Fault.OVER_BUDGET)

@@ -6,7 +6,7 @@
 __all__ = ['NO_PENALTIES', 'BATCH_SIZE', 'FEWEST_ROWS', 'BATCHES_FOR_A_BAR', 'UNCOMPILED_BATCH', 'UsersRows', 'working_rows',
            'Share', 'writable', 'answer_share', 'answer_alone', 'make_plan', 'Walked', 'as_walked', 'as_slice', 'Call']
 
-# %% ../../../nbs/engine/walk/driver.ipynb #baab717c
+# %% ../../../nbs/engine/walk/driver.ipynb #529ee3fc
 from collections.abc import Iterable
 from itertools import repeat
 from typing import Any, NamedTuple
@@ -23,7 +23,7 @@ from ..solve.faults import CAUSES, ExactnessError, Fault
 from ..solve.fit import Fit
 from .piece import OWN_ROWS, NewRows, Watch
 from .readers import Answer, Plan, Question, Reader, answer_batch
-from .tableau import build_tableau
+from .tableau import NO_COLUMNS, build_tableau
 
 # %% ../../../nbs/engine/walk/driver.ipynb #52c7ec35
 class UsersRows(NamedTuple):
@@ -91,17 +91,19 @@ def answer_alone(share: Share, halt: Ints) -> Answer:
     """The same, as the task of one worker, which may be in another process."""
     return answer_share(writable(share), InPlace())
 
-# %% ../../../nbs/engine/walk/driver.ipynb #8469e753
+# %% ../../../nbs/engine/walk/driver.ipynb #4f16dccc
 FEWEST_ROWS = 6  # a tableau costs about as much as walking this many rows carefully
 
 
-def make_plan(fit: Fit, n_rows: int, watch: Watch = OWN_ROWS, furthest: float = np.inf) -> Plan:
-    """The plan for `n_rows` new rows, whose residuals will probably stay within `furthest`."""
+def make_plan(
+    fit: Fit, n_rows: int, watch: Watch = OWN_ROWS, furthest: float = np.inf, also: Ints = NO_COLUMNS
+) -> Plan:
+    """The plan for `n_rows` new rows. `furthest` and `also` are as for `build_tableau`."""
     problem = fit.table.problem
-    ridge_differs_by_row = fit.training.penalty_rule.depends_on_new_row and fit.settings.rho > 0
+    ridge_differs_by_row = fit.training.penalty_rule.spread is not None and fit.settings.rho > 0
     if n_rows < FEWEST_ROWS or ridge_differs_by_row or not is_dense(problem.columns):
         return Plan(problem, fit.start, watch, None)
-    return Plan(problem, fit.start, watch, build_tableau(fit.table, fit.start, watch, furthest))
+    return Plan(problem, fit.start, watch, build_tableau(fit.table, fit.start, watch, furthest, also))
 
 # %% ../../../nbs/engine/walk/driver.ipynb #4dbcc2d6
 class Walked(NamedTuple):
@@ -125,7 +127,7 @@ def as_slice(rows: Ints) -> Any:
     consecutive = rows[-1] - rows[0] == len(rows) - 1
     return slice(rows[0], rows[-1] + 1) if consecutive else rows
 
-# %% ../../../nbs/engine/walk/driver.ipynb #7b1c3495
+# %% ../../../nbs/engine/walk/driver.ipynb #3bd121c2
 BATCHES_FOR_A_BAR = 50  # so that a progress bar moves smoothly
 UNCOMPILED_BATCH = 8  # rows; between batches, a job that proves slow can switch to compiled code
 
@@ -159,6 +161,11 @@ class Call:
         self.report = report
         self.compiled = reader.carefully.is_compiled(work)
         self.workers = Workers(n_jobs, work, self.compiled)
+
+    def plan(self, n_rows: int, watch: Watch = OWN_ROWS, furthest: float = np.inf) -> Plan:
+        """`make_plan` for `n_rows` of the call's rows, with the rare columns that any of them brings back."""
+        also = self.fit.training.penalty_rule.brought_back(self.rows.X)
+        return make_plan(self.fit, n_rows, watch, furthest, also)
 
     def walk(self, plan: Plan, shared: Any, per_row: Any, todo: Ints | None = None) -> Walked:
         """Walk the rows `todo`, in increasing order, or all. `per_row` covers all the call's rows."""

@@ -7,7 +7,7 @@ __all__ = ['HAND_OVER_AT', 'NEVER_PASS', 'WALKS_PER_ROW', 'give_up', 'describe_a
            'cross_knot', 'walk_to_penalties', 'end_walk', 'finish', 'begin', 'next_piece', 'activate_edge_columns',
            'TableauWalker', 'TableauSetup', 'new_tableau_walker']
 
-# %% ../../../nbs/engine/walk/pivoting.ipynb #0c614dc2
+# %% ../../../nbs/engine/walk/pivoting.ipynb #41754905
 from math import inf, sqrt
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ import numpy as np
 from ..problem.table import TOLERANCE
 from ..runtime.kernels import Floats, Ints, Matrix, kernel, workspace
 from ..runtime.records import RecordList, append, as_records, new_list
-from ..runtime.vectors import add_scaled, clear, copy, dot, dot_at, gather
+from ..runtime.vectors import add_scaled, clear, copy, differ, dot, dot_at, gather
 from ..solve.faults import Fault
 from ..solve.solver import NOBODY
 from .checks import WALK, WalkEnds
@@ -31,6 +31,7 @@ from conflasso._engine.walk.pivots import (
     nearest_boundary,
     new_pivots,
     reset,
+    set_band,
     set_slopes,
 )
 from .tableau import SMALL_PIVOT, Tableau
@@ -112,7 +113,7 @@ def cross_knot(walker: "TableauWalker") -> None:
         if not flip(walker.pivots, walker.knot):
             give_up(walker, Fault.HANDED_OVER)
 
-# %% ../../../nbs/engine/walk/pivoting.ipynb #0a4db6d1
+# %% ../../../nbs/engine/walk/pivoting.ipynb #c8476a23
 @kernel
 def walk_to_penalties(walker: "TableauWalker", own_lam: Floats) -> None:
     """Move from the training solution to the one at a row's own penalties, by walking a made-up row."""
@@ -120,7 +121,12 @@ def walk_to_penalties(walker: "TableauWalker", own_lam: Floats) -> None:
     piece = walker.piece
     tableau = pivots.tableau
     for place in range(len(tableau.carried)):
-        pivots.x[place] = (tableau.lam[place] - own_lam[tableau.carried[place]]) * tableau.sign[place]
+        lam = own_lam[tableau.carried[place]]
+        if lam == inf and pivots.is_active[place]:
+            give_up(walker, Fault.HANDED_OVER)
+        if lam == inf or tableau.lam[place] == inf:  # a rare column: start it from a band that holds its dual
+            set_band(pivots, place, max(lam, 2 * abs(pivots.value[place])))
+        pivots.x[place] = 0.0 if lam == inf else (pivots.lam[place] - lam) * tableau.sign[place]
     aim(pivots)
     while not walker.faults[piece.row]:
         find_rates(pivots)
@@ -132,11 +138,11 @@ def walk_to_penalties(walker: "TableauWalker", own_lam: Floats) -> None:
 
     for place in range(len(tableau.carried)):
         lam = own_lam[tableau.carried[place]]
-        pivots.lam[place] = lam
-        if not pivots.is_active[place]:
+        if pivots.is_active[place]:
+            pivots.lam[place] = lam
+        else:
             pivots.value[place] -= pivots.x[place]
-            pivots.low[place] = -inf if tableau.positive else -lam
-            pivots.high[place] = lam
+            set_band(pivots, place, lam)
         changed_sides = pivots.is_active[place] and tableau.sign[place] * pivots.value[place] < 0
         if changed_sides or not pivots.low[place] <= pivots.value[place] <= pivots.high[place]:
             give_up(walker, Fault.HANDED_OVER)
@@ -180,7 +186,7 @@ def finish(walker: "TableauWalker") -> tuple[Ints, WalkEnds]:
         walks, walker.end_coef[:count], walker.end_dual[:count], walker.end_resid[:count]
     )
 
-# %% ../../../nbs/engine/walk/pivoting.ipynb #b511a7e2
+# %% ../../../nbs/engine/walk/pivoting.ipynb #b7916a29
 @kernel
 def begin(walker: "TableauWalker", row: int, direction: float) -> Piece:
     """Start a walk from the prediction at a new row. Return the piece, whose `origin` is then set."""
@@ -198,7 +204,8 @@ def begin(walker: "TableauWalker", row: int, direction: float) -> Piece:
     piece.magnitude = walker.training_magnitude
     walker.resid_distance = 0.0
     walker.needs_check = not tableau.complete
-    if len(walker.new_rows.lam):
+    if len(walker.new_rows.lam) and differ(walker.new_rows.lam[row], tableau.every_lam):
+        walker.needs_check = True  # the row may have brought back a column that is not carried
         walk_to_penalties(walker, walker.new_rows.lam[row])
         walker.aimed_at = NOBODY
     if walker.aimed_at != row:

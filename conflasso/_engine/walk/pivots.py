@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MOST_FLIPS', 'PLACE_BITS', 'Pivots', 'new_pivots', 'reset', 'aim', 'find_rates', 'set_slopes', 'distance_to_boundary',
            'nearest_boundary', 'nearest_boundary_loop', 'update_inverse', 'add_flip', 'undo_flip', 'position_of',
-           'flip']
+           'set_band', 'flip']
 
 # %% ../../../nbs/engine/walk/pivots.ipynb #80b56743
 from math import inf
@@ -230,7 +230,15 @@ def position_of(wanted: int, entries: Ints) -> int:
             return at
     return len(entries)
 
-# %% ../../../nbs/engine/walk/pivots.ipynb #2ad96fee
+# %% ../../../nbs/engine/walk/pivots.ipynb #f1cb4a60
+@kernel
+def set_band(pivots: Pivots, place: int, lam: float) -> None:
+    """Give the inactive column at `place` the penalty `lam`, within which its dual must stay."""
+    pivots.lam[place] = lam
+    pivots.low[place] = -inf if pivots.tableau.positive else -lam
+    pivots.high[place] = lam
+
+
 @kernel
 def flip(pivots: Pivots, place: int) -> bool:
     """Have the column at `place`, which is on its boundary, enter or leave. Return whether that was safe."""
@@ -242,8 +250,7 @@ def flip(pivots: Pivots, place: int) -> bool:
 
     if pivots.is_active[place]:
         pivots.value[place] = lam if pivots.low[place] == 0 else -lam
-        pivots.low[place] = -inf if pivots.tableau.positive else -lam
-        pivots.high[place] = lam
+        set_band(pivots, place, lam)
         pivots.is_active[place] = False
         pivots.n_active -= 1
         pivots.active[position_of(place, pivots.active[: pivots.n_active])] = pivots.active[pivots.n_active]
