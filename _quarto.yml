@@ -135,6 +135,7 @@ website:
           - nbs/library/path.ipynb
           - nbs/library/pipelines.ipynb
           - nbs/library/scales.ipynb
+          - nbs/library/groups.ipynb
           - nbs/library/metrics.ipynb
           - nbs/library/baselines.ipynb
           - nbs/library/demo.ipynb
