@@ -134,6 +134,7 @@ website:
           - nbs/library/results.ipynb
           - nbs/library/path.ipynb
           - nbs/library/pipelines.ipynb
+          - nbs/library/table_model.ipynb
           - nbs/library/scales.ipynb
           - nbs/library/groups.ipynb
           - nbs/library/metrics.ipynb
@@ -154,6 +155,11 @@ website:
               - nbs/library/interop/turns.ipynb
               - nbs/library/interop/targets.ipynb
               - nbs/library/interop/linear_models.ipynb
+          - section: Reading raw tables
+            contents:
+              - nbs/library/tables/text.ipynb
+              - nbs/library/tables/columns.ipynb
+              - nbs/library/tables/encoder.ipynb
           - section: The fitted model
             contents:
               - nbs/library/model/folds.ipynb
