@@ -154,6 +154,9 @@ website:
             contents:
               - nbs/library/interop/turns.ipynb
               - nbs/library/interop/targets.ipynb
+              - nbs/library/interop/nesting.ipynb
+              - nbs/library/interop/raw_rows.ipynb
+              - nbs/library/interop/steps.ipynb
               - nbs/library/interop/linear_models.ipynb
           - section: Reading raw tables
             contents:

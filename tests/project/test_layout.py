@@ -15,7 +15,7 @@ PACKAGE = Path(conflasso.__file__).parent
 MAY_IMPORT = {
     "textbook": {"numpy", "scipy"},
     "engine": {"numpy", "scipy", "numba", "joblib", "tqdm"},
-    "library": {"engine", "numpy", "scipy", "sklearn", "narwhals", "pandas"},
+    "library": {"engine", "numpy", "scipy", "sklearn", "narwhals", "pandas", "polars", "pyarrow"},
     "explorers": {"library", "textbook", "numpy", "scipy", "sklearn", "matplotlib", "ipywidgets", "IPython"},
     "studies": {
         "library",
