@@ -147,6 +147,7 @@ website:
               - nbs/library/inputs/frames.ipynb
               - nbs/library/inputs/arrays.ipynb
               - nbs/library/inputs/arguments.ipynb
+              - nbs/library/inputs/batches.ipynb
               - nbs/library/inputs/per_row.ipynb
               - nbs/library/inputs/ranking.ipynb
               - nbs/library/inputs/advice.ipynb
@@ -154,10 +155,12 @@ website:
             contents:
               - nbs/library/interop/turns.ipynb
               - nbs/library/interop/targets.ipynb
-              - nbs/library/interop/nesting.ipynb
-              - nbs/library/interop/raw_rows.ipynb
-              - nbs/library/interop/steps.ipynb
               - nbs/library/interop/linear_models.ipynb
+          - section: Inside ConformalPipeline
+            contents:
+              - nbs/library/nested/nesting.ipynb
+              - nbs/library/nested/raw_rows.ipynb
+              - nbs/library/nested/steps.ipynb
           - section: Reading raw tables
             contents:
               - nbs/library/tables/text.ipynb

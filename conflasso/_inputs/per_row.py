@@ -6,7 +6,7 @@
 __all__ = ['PerRow', 'RowsGetter', 'TRAINING_ROWS', 'all_the_same', 'call_on_rows', 'CallRows', 'added_sample_weight',
            'new_sample_weight']
 
-# %% ../../nbs/library/inputs/per_row.ipynb #37c77325
+# %% ../../nbs/library/inputs/per_row.ipynb #27f911a9
 from collections.abc import Callable
 from contextvars import ContextVar
 from typing import Any, NamedTuple
@@ -15,10 +15,11 @@ import numpy as np
 
 from .._engine.problem.rows import Rows
 from .arrays import Floats, as_sample_weight, as_vector
+from .batches import depends_on_batch, sample_rows
 from .frames import check_order, in_form_of, row_index, without_index
 from .warnings import warn
 
-# %% ../../nbs/library/inputs/per_row.ipynb #4c7ea499
+# %% ../../nbs/library/inputs/per_row.ipynb #d64e1c9e
 PerRow = Callable[[Any], Any] | tuple[Any, Any] | None
 RowsGetter = Callable[[], tuple[Any, Floats]]  # gives the training matrix and its responses
 
@@ -36,17 +37,26 @@ def all_the_same(old_values: Any, new_values: Any) -> bool:
 
 def call_on_rows(function: Any, name: str, old: Any, new: Any, training: RowsGetter) -> tuple[Any, Any]:
     """The values of the option `name`, a `function`, for the tables of `old` and of `new` rows."""
+    sample = sample_rows(old)
     token = TRAINING_ROWS.set(training)
     try:
         old_values = function(old)
     finally:
         TRAINING_ROWS.reset(token)
-    new_values = function(new) if np.shape(new)[0] else []
-    check_order(row_index(old), old_values, name)
+    m = np.shape(new)[0]
+    new_values = function(new) if m else []
+    shuffled = check_order(row_index(old), old_values, name)
     check_order(row_index(new), new_values, name)
     old_values = without_index(old_values)
     new_values = without_index(new_values)
-    if all_the_same(old_values, new_values):
+    if not shuffled and depends_on_batch(function, sample, old_values, m):
+        warn(
+            f"The {name} function's value for a row depends on the other rows in the batch, so training and "
+            "new rows are not treated alike, and the coverage guarantee is lost. Fix its bin edges, means or "
+            "other statistics beforehand: pd.cut(x, [0, 10, 20]) in place of pd.cut(x, 2). If this is meant, "
+            "pass a pair (training values, new values)."
+        )
+    elif all_the_same(old_values, new_values):
         warn(
             f"The {name} function gave every row the same value, so it has no effect. After a Pipeline's "
             "transforms it sees the transformed columns. If it was written for the raw ones, use "

@@ -7,7 +7,7 @@ __all__ = ['FITTED_ATTRIBUTES', 'NOT_YET_CHOSEN', 'STALE_GROWTH', 'TableRecord',
            'fitted_attributes', 'Parameters', 'as_settings', 'check_no_folds', 'tuned_fit', 'tuned_fit_with_advice',
            'fit_model', 'with_rows', 'without_rows']
 
-# %% ../../nbs/library/model/fitted.ipynb #77fc2d70
+# %% ../../nbs/library/model/fitted.ipynb #1d02940f
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -15,9 +15,10 @@ import numpy as np
 
 from .._engine.problem.rows import Rows
 from .._engine.problem.settings import Settings
-from .._engine.solve.fit import Fit, fit_rows
+from .._engine.solve.fit import Fit, fit_rows, fit_training
 from .._engine.solve.updates import add_rows, remove_rows
-from .._engine.tuning.ladder import Ladder, build_ladder, tune
+from .._engine.tuning.criterion import gcv
+from .._engine.tuning.ladder import Ladder, build_ladder, training_arc, tune
 from .._inputs.advice import check_units
 from conflasso._inputs.arguments import (
     as_factors,
@@ -38,7 +39,14 @@ from conflasso._inputs.frames import (
     row_index,
 )
 from .._inputs.warnings import warn
-from .folds import RULES, UNUSED_GROUPS, USUAL_FOLDS, CrossValidation, cross_validate
+from conflasso._model.folds import (
+    RULES,
+    USUAL_FOLDS,
+    CrossValidation,
+    as_groups,
+    check_groups,
+    cross_validate,
+)
 
 # %% ../../nbs/library/model/fitted.ipynb #66651cab
 class TableRecord(NamedTuple):
@@ -91,7 +99,7 @@ def fitted_attributes(model: FittedModel) -> dict[str, Any]:
         attributes["cv_errors_"] = model.cross_validation.errors.copy()
     return attributes
 
-# %% ../../nbs/library/model/fitted.ipynb #b34ef013
+# %% ../../nbs/library/model/fitted.ipynb #91d277be
 class Parameters(NamedTuple):
     """The arguments of `ConformalLasso`, as the user gave them."""
 
@@ -129,18 +137,18 @@ def as_settings(parameters: Parameters, record: TableRecord, p: int) -> Settings
     )
 
 
-def check_no_folds(parameters: Parameters, groups: Any) -> None:
+def check_no_folds(parameters: Parameters, rows: Rows, groups: Any) -> None:
     """Warn if `groups` or `cv` was given, for a fit that makes no folds."""
     cv = parameters.cv
     cv_was_given = (isinstance(cv, Integral) and cv != USUAL_FOLDS) or hasattr(cv, "split")
     if groups is not None:
-        warn(UNUSED_GROUPS.format(f"lam={parameters.lam!r} needs none"))
+        check_groups(groups, rows, f"lam={parameters.lam!r} needs none")
     elif cv_was_given:
         warn(
             f'cv has no effect, because lam={parameters.lam!r} needs no folds. Leave it out, or use lam="cv".'
         )
 
-# %% ../../nbs/library/model/fitted.ipynb #656f246e
+# %% ../../nbs/library/model/fitted.ipynb #5ba81393
 def tuned_fit(rows: Rows, settings: Settings) -> tuple[Fit, Ladder]:
     """The fit that `lam="gcv"` chooses for the training rows alone, and the ladder that it is a rung of."""
     ladder = build_ladder(rows, settings)
@@ -159,8 +167,17 @@ def tuned_fit_with_advice(rows: Rows, settings: Settings) -> tuple[Fit, Ladder]:
         """The least criterion of the same rows, with `other` settings."""
         return tune(build_ladder(rows, other)).criterion
 
+    def criterion_floor() -> float:
+        """No fit in any units has a lower criterion: that of least squares, were its columns free."""
+        guess = ladder[min(ladder.fits)].line.coef
+        unpenalised = fit_training(ladder.training, settings._replace(lam=0.0, rho=0.0), guess)
+        return float(gcv(training_arc(unpenalised)["rss"], 0, ladder.training.table.n))
+
     if np.isfinite(choice.criterion):
-        check_units(ladder.training.rows, settings, choice.criterion, criterion_with)
+        training = ladder.training
+        check_units(
+            training.rows, settings, choice.criterion, criterion_with, training.table, criterion_floor
+        )
     return choice.fit, ladder
 
 
@@ -171,8 +188,8 @@ def fit_model(parameters: Parameters, rows: Rows, record: TableRecord, groups: A
     n, p = rows.X.shape
     settings = as_settings(parameters, record, p)
     n_jobs = as_jobs(parameters.n_jobs)
-    if groups is not None and len(groups) != n:
-        raise ValueError(f"groups has {len(groups)} values, but there are {n} rows.")
+    if groups is not None:
+        groups = as_groups(groups, n)
     rule = parameters.rule
     if rule in RULES:
         lam, seen = cross_validate(
@@ -180,7 +197,7 @@ def fit_model(parameters: Parameters, rows: Rows, record: TableRecord, groups: A
         )
         fit = fit_rows(rows, settings._replace(lam=lam))
         return FittedModel(fit, ladder=None, record=record, cross_validation=seen, tuned_on=n)
-    check_no_folds(parameters, groups)
+    check_no_folds(parameters, rows, groups)
     if rule == "gcv":
         fit, ladder = tuned_fit_with_advice(rows, settings)
         return FittedModel(fit, ladder, record, cross_validation=None, tuned_on=None)

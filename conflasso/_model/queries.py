@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['call_rows', 'find_sets', 'sets_for', 'hulls_for', 'p_values_at']
 
-# %% ../../nbs/library/model/queries.ipynb #9c56fdbf
+# %% ../../nbs/library/model/queries.ipynb #d67e1ccf
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from .._engine.runtime.workers import progress_bar
 from .._engine.sets.intervals import SetRequest, find_intervals
 from .._engine.sets.p_values import find_p_values
 from .._engine.tuning.tuned_sets import tuned_intervals, tuned_p_values
-from .._inputs.advice import check_unseen
+from .._inputs.advice import absurd_intervals, check_rare_labels
 from .._inputs.arguments import as_jobs, as_levels, as_range, default_windows
 from .._inputs.arrays import Floats, as_features
 from .._inputs.frames import row_index
@@ -29,7 +29,7 @@ def call_rows(model: FittedModel, X: Any) -> CallRows:
     matrix = as_features(X, columns=len(model.fit.line.coef))
     return CallRows(model.fit.training.held, matrix, X, model.record.types, model.record.row_hashes)
 
-# %% ../../nbs/library/model/queries.ipynb #c92d8f52
+# %% ../../nbs/library/model/queries.ipynb #99394ddd
 def find_sets(
     model: FittedModel,
     rows: CallRows,
@@ -59,9 +59,11 @@ def find_sets(
     row_of = intervals["row"]
     ends = np.column_stack([intervals["low"], intervals["high"]])
 
-    is_everything = (ends == (cut or (-np.inf, np.inf))).all(axis=1)
-    unexplained = thresholds[row_of, level_of] >= 0  # a negative threshold has had its own warning
-    check_unseen(model.fit, rows.X, row_of[is_everything & unexplained], model.record.names.feature_names)
+    absurd = absurd_intervals(ends, predictions[row_of], model.fit.training.rows.y, options.side)
+    if cut is not None and cut[1] - cut[0] >= np.ptp(model.fit.training.rows.y):
+        absurd |= (ends == cut).all(axis=1)
+    absurd &= thresholds[row_of, level_of] >= 0  # a negative threshold has had its own warning
+    check_rare_labels(model.fit, rows.X, row_of[absurd], ends[absurd], model.record.names.feature_names)
 
     index = row_index(rows.given)
     sets = []

@@ -163,7 +163,7 @@ def test_lazy_sparse_and_repeated_columns():
 SHUFFLED, ONES = y.sample(frac=1, random_state=0), np.ones(200)
 MEETINGS = {
     "fit": lambda model: ConformalLasso(1.0).fit(X, SHUFFLED),
-    "groups": lambda model: ConformalLasso().fit(X, y, SHUFFLED.round()),
+    "groups": lambda model: ConformalLasso(cv=GroupKFold()).fit(X, y, SHUFFLED.rank()),
     "partial_fit": lambda model: model.partial_fit(X, SHUFFLED),
     "forget": lambda model: model.forget(SHUFFLED > 3),
     "p_value": lambda model: model.p_value(X, SHUFFLED),
@@ -206,11 +206,6 @@ def test_no_argument_is_swallowed(text):
         SWALLOWED[text](ConformalLasso(1.0).fit(X, y))
 
 
-def test_groups_that_are_read_draw_no_warning():
-    groups = np.arange(200) % 7
-    assert ConformalLasso().fit(X, y, groups).lam_ == ConformalLasso(cv=GroupKFold()).fit(X, y, groups).lam_
-
-
 @pytest.mark.parametrize("form", [pd.DataFrame, pl.DataFrame, pa.table])
 def test_a_function_sees_the_types_of_fit(form):
     columns = {"a": X.c0.to_numpy("float32"), "site": np.arange(200) % 2, "open": np.arange(200) % 3 == 0}
@@ -218,7 +213,8 @@ def test_a_function_sees_the_types_of_fit(form):
     model.predict_set(
         form(columns), scale=lambda rows: seen.append(rows) or np.array([1.0, 2.0])[np.array(rows["site"])]
     )
-    assert len(seen) == 2 and all(rows.equals(form(columns)) for rows in seen)
+    assert all(rows.equals(form(columns)) for rows in seen[:2])
+    assert [type(rows) for rows in seen] == [type(form(columns))] * 4
 
 
 @pytest.mark.parametrize("shared", [slice(0, 100), slice(99, 160), slice(0, 200), slice(40, 50)])

@@ -1,0 +1,178 @@
+"""Repeated rows, functions of the batch, rare labels and units: one warning with its cure, or none."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+import sklearn
+from scipy import sparse
+from sklearn.model_selection import GroupKFold, cross_validate
+from sklearn.pipeline import make_pipeline
+
+from conflasso import ConformalLasso, ConformalPipeline, ConformalWarning, one_per_group
+from conflasso._model import fitted
+
+
+pytestmark = pytest.mark.filterwarnings("error::conflasso.ConformalWarning")
+
+RNG = np.random.default_rng(0)
+X = pd.DataFrame(RNG.uniform(1, 2, size=(120, 3)), columns=list("abc"))
+y = 3 * X.a.to_numpy() + 0.3 * RNG.normal(size=120)
+SUBJECT = np.arange(120) // 4
+
+
+def advice(call):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        call()
+    return [str(each.message) for each in caught if each.category is ConformalWarning]
+
+
+LABEL_FORMS = [
+    list,
+    lambda labels: labels[:, None],
+    lambda labels: pd.Series(labels).astype(str).astype("category"),
+    lambda labels: pd.DataFrame({"site": labels.astype(str)}),
+    lambda labels: pl.DataFrame({"site": labels}),
+    lambda labels: pl.Series(labels.astype(str)),
+    lambda labels: pa.table({"site": labels}),
+]
+
+
+@pytest.mark.parametrize("form", LABEL_FORMS)
+def test_groups_in_any_form(form):
+    kept = one_per_group(form(SUBJECT), 3)
+    assert list(SUBJECT[kept]) == list(range(30)) and np.array_equal(kept, one_per_group(SUBJECT, 3))
+    [message] = advice(lambda: ConformalLasso().fit(X, y, form(SUBJECT)))
+    assert "120 rows in 30 groups" in message and "sample_weight" not in message
+
+
+def test_each_row_of_a_group_is_as_likely():
+    groups = np.array([0, 1, 0, 2, 0, 1])
+    counts = np.bincount(np.concatenate([one_per_group(groups, seed) for seed in range(900)]))
+    np.testing.assert_allclose(counts / 900, 1 / np.bincount(groups)[groups], atol=0.05)
+
+
+@pytest.mark.parametrize("settings", [{"lam": "gcv"}, {"lam": 1.0}, {"cv": GroupKFold(3)}, {"lam": "cvc"}])
+def test_repeats_draw_one_warning_under_every_rule(settings):
+    [message] = advice(lambda: ConformalLasso(**settings).fit(X, y, SUBJECT))
+    assert "under-covered" in message and "one_per_group" in message
+
+
+def test_rows_of_zero_weight_are_not_repeats():
+    weight = np.isin(np.arange(120), one_per_group(SUBJECT)).astype(float)
+    assert advice(lambda: ConformalLasso(cv=GroupKFold(3)).fit(X, y, SUBJECT, sample_weight=weight)) == []
+
+
+@pytest.mark.parametrize("groups", [["a", "b", None] * 40, [1, 2, np.nan] * 40, pl.Series([1, 2, None] * 40)])
+def test_a_missing_group_is_named(groups):
+    for call in (one_per_group, lambda groups: ConformalLasso().fit(X, y, groups)):
+        with pytest.raises(ValueError, match="groups has a missing label in row 2"):
+            call(groups)
+
+
+def test_routed_groups_reach_the_splitter():
+    warnings.filterwarnings("ignore", "groups puts")
+    expected = ConformalLasso(cv=GroupKFold(3)).fit(X, y, SUBJECT).cv_errors_
+    with sklearn.config_context(enable_metadata_routing=True):
+        for name in ("groups", "site"):
+            cv = GroupKFold(3).set_split_request(groups=name)
+            pipeline = make_pipeline(ConformalLasso(cv=cv)).fit(X, y, **{name: SUBJECT})
+            assert np.array_equal(pipeline[-1].cv_errors_, expected)
+        outer = cross_validate(ConformalLasso(1.0), X, y, cv=GroupKFold(3), params={"groups": SUBJECT})
+    assert (outer["test_score"] > 0.5).all()
+
+
+OF_THE_BATCH = [
+    ("strata", lambda rows: pd.cut(rows.a, 3, labels=False)),
+    ("strata", lambda rows: pd.qcut(rows.a, 2, labels=["low", "high"])),
+    ("strata", lambda rows: rows.a > rows.a.median()),
+    ("strata", lambda rows: (rows.a > 1.5).astype("category").cat.codes),
+    ("scale", lambda rows: rows.a / rows.a.max()),
+    ("scale", lambda rows: 1 + rows.a - rows.a.min()),
+    ("weights", lambda rows: rows.a / rows.a.sum() / (1 + 999 * (len(rows) < 9))),
+    ("weights", lambda rows: rows.a / rows.a.mean()),
+]
+
+
+@pytest.mark.parametrize("wrap", [lambda model: model, ConformalPipeline])
+@pytest.mark.parametrize("name, function", OF_THE_BATCH)
+def test_a_function_of_the_batch_draws_one_warning(name, function, wrap):
+    model = wrap(ConformalLasso(1.0)).fit(X, y)
+    [message] = advice(lambda: model.predict_set(X[:6], **{name: function}))
+    assert f"{name} function" in message and "batch" in message
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array, pl.from_pandas, pa.table])
+def test_batches_of_any_table(form):
+    def first(rows):
+        return (rows.toarray() if sparse.issparse(rows) else np.asarray(rows))[:, 0]
+
+    model = ConformalLasso(1.0).fit(form(X), y)
+    assert advice(lambda: model.predict_set(form(X[:3]), scale=first)) == []
+    assert len(advice(lambda: model.predict_set(form(X[:3]), scale=lambda rows: first(rows).cumsum()))) == 1
+
+
+def overwrite(rows):
+    rows["a"] *= 2
+    return rows.a
+
+
+@pytest.mark.parametrize("m", [1, 16, 32])
+def test_functions_of_one_row_draw_none(m):
+    model = ConformalLasso(1.0).fit(X, y)
+    by_length = {120: X.a.to_numpy(), m: X.b.to_numpy()[:m]}
+    for scale in (
+        overwrite,
+        lambda rows: rows.to_numpy("float32") @ np.ones(3, "float32"),
+        lambda rows: by_length[len(rows)],
+    ):
+        assert advice(lambda scale=scale: model.predict_set(X[:m], scale=scale)) == []
+    assert advice(lambda: model.predict_set(X[:m], strata=lambda rows: pd.cut(rows.a, [0, 1.5, 3]))) == []
+
+
+def labelled(new_label):
+    label = np.r_[np.arange(119) % 6, new_label]
+    return np.c_[X, np.eye(7)[label]], y + label
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("side", ["both", "upper", "lower"])
+@pytest.mark.parametrize("lam", [0.01, "gcv"])
+@pytest.mark.parametrize("columns, cure", [(10, {"min_count": 2, "rho": 1}), (9, {"rho": 1})])
+def test_an_absurd_set_from_a_new_label_has_a_cure_that_works(columns, cure, lam, side, form):
+    rows, response = labelled(6)
+    old, new = form(rows[:119, :columns]), form(rows[118:, :columns])
+    model = ConformalLasso(lam).fit(old, response[:119])
+    [message] = advice(lambda: model.predict_set(new, side=side))
+    assert "row 1 " in message and all(f"{name}={value}" in message for name, value in cure.items())
+    cured = ConformalLasso(lam, **cure).fit(old, response[:119])
+    assert cured.predict_set(new).lengths.max() < np.ptp(response)
+
+
+def test_long_sets_with_another_cause_blame_no_label():
+    rows, response = labelled(0)
+    model = ConformalLasso(0.01).fit(rows[:119], response[:119])
+    far = rows[119:] + np.eye(10)[0] * 1e4
+    assert model.predict_set(far).lengths[0] > 100
+    assert model.predict_set(rows[119:], side="upper").lengths[0] == np.inf
+
+
+@pytest.mark.parametrize("lam", ["cv", "gcv"])
+def test_units_draw_no_warning_by_chance(lam):
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        rows = rng.normal(size=(8, 5))
+        response = 2 * rows[:, 0] - rows[:, 1] + rng.normal(size=8)
+        assert advice(lambda: ConformalLasso(lam).fit(rows * [3.3, 3.3, 1, 2, 1], response)) == []  # noqa: B023
+
+
+def test_gcv_tunes_twice_only_if_units_could_hurt(monkeypatch):
+    calls, tune = [], fitted.tune
+    monkeypatch.setattr(fitted, "tune", lambda ladder: calls.append(ladder) or tune(ladder))
+    ConformalLasso("gcv").fit(X * [1, 10, 100], y)
+    assert len(calls) == 1
+    [message] = advice(lambda: ConformalLasso("gcv").fit(X * [1e-9, 10, 100], y))
+    assert "standardize=True" in message and len(calls) == 3
