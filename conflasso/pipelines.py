@@ -5,17 +5,21 @@
 # %% auto #0
 __all__ = ['ConformalPipeline']
 
-# %% ../nbs/library/pipelines.ipynb #911a0bcf
+# %% ../nbs/library/pipelines.ipynb #cc91e7da
 import copy
+import copyreg
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin, clone
-from sklearn.utils.validation import check_is_fitted
+from sklearn import get_config
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.utils import get_tags
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 
-from ._inputs.arguments import USUAL_LEVEL, as_levels, as_range, wants_intervals
-from ._inputs.arrays import Floats, as_features, as_numbers, as_vector
+from ._inputs.arguments import USUAL_LEVEL, as_levels, as_positions, as_range, wants_intervals
+from ._inputs.arrays import Floats, as_features, as_grid, as_numbers, as_vector
 from conflasso._inputs.frames import (
     NAME_ATTRIBUTES,
     ColumnNames,
@@ -27,48 +31,16 @@ from conflasso._inputs.frames import (
     without_index,
 )
 from ._inputs.per_row import call_on_rows
-from ._interop.targets import TargetMap, original_ends
+from ._interop.targets import TargetMap, limit, original_ends
 from ._interop.turns import one_at_a_time
 from ._model.queries import hulls_for, sets_for
+from ._nested.nesting import Nesting, Wrapper, fit_keyword, rewrap, unwrap
+from ._nested.raw_rows import in_column_order, join_rows, load_rows, save_rows, take_rows
+from ._nested.steps import check_steps
 from .estimator import ConformalLasso
 from .results import PredictionSets
 
-# %% ../nbs/library/pipelines.ipynb #998ec4a8
-class _Nesting(NamedTuple):
-    """A nested estimator, taken apart. Both lists start with the outermost."""
-
-    model: ConformalLasso
-    steps: list[Any]  # the transformers of the rows
-    transformers: list[Any]  # the transformers of the response
-
-
-def _unwrap(estimator: Any) -> _Nesting:
-    """The parts of a fitted `estimator`. The model is a copy, which later updates do not reach."""
-    steps = []
-    transformers = []
-    while not isinstance(estimator, ConformalLasso):
-        if type(estimator).__name__ == "FrozenEstimator":
-            estimator = estimator.estimator
-        elif hasattr(estimator, "steps"):
-            *before, last = [step for _, step in estimator.steps]
-            steps += [step for step in before if step not in (None, "passthrough")]
-            estimator = last
-        elif hasattr(estimator, "best_estimator_"):
-            estimator = estimator.best_estimator_
-        elif hasattr(estimator, "regressor_") and hasattr(estimator, "transformer_"):
-            transformers.append(estimator.transformer_)
-            estimator = estimator.regressor_
-        else:
-            check_is_fitted(estimator)
-            raise TypeError(
-                "Expected a ConformalLasso inside Pipelines, refitted searches and "
-                "TransformedTargetRegressors; "
-                f"found {type(estimator).__name__}."
-            )
-    check_is_fitted(estimator)
-    return _Nesting(copy.copy(estimator), steps, transformers)
-
-# %% ../nbs/library/pipelines.ipynb #618ad658
+# %% ../nbs/library/pipelines.ipynb #8fd7e441
 class _Fitted(NamedTuple):
     """What a `ConformalPipeline` holds. The rest is empty if the estimator was fitted elsewhere."""
 
@@ -76,6 +48,7 @@ class _Fitted(NamedTuple):
     rows: Any  # the n raw training rows, or None
     y: Any  # shape (n,): their responses, or None
     names: ColumnNames
+    fitted_here: bool  # whether the wrapper has fitted or updated the estimator, and so checked its steps
 
 
 def _read(wrapper: "ConformalPipeline") -> _Fitted:
@@ -86,9 +59,42 @@ def _read(wrapper: "ConformalPipeline") -> _Fitted:
         rows=attributes.get("_rows"),
         y=attributes.get("_y"),
         names=names_in(attributes),
+        fitted_here="estimator_" in attributes,
     )
 
-# %% ../nbs/library/pipelines.ipynb #22f6a980
+
+def _take_apart(fitted: _Fitted) -> Nesting:
+    """The parts of the estimator. If it was fitted elsewhere, its steps are checked now."""
+    nesting = unwrap(fitted.estimator)
+    if not fitted.fitted_here:
+        check_steps(nesting, rows=None, y=None)
+    return nesting
+
+
+def _swap_in(wrapper: "ConformalPipeline", estimator: Any, rows: Any, y: Any, names: ColumnNames) -> None:
+    """Make `wrapper` hold these in place of what it held, all at once."""
+    others = {name: value for name, value in vars(wrapper).copy().items() if name not in NAME_ATTRIBUTES}
+    wrapper.__dict__ = others | names.as_attributes() | {"estimator_": estimator, "_rows": rows, "_y": y}
+
+# %% ../nbs/library/pipelines.ipynb #6ba10b9a
+def _fit_arguments(wrapper: "ConformalPipeline", params: dict[str, Any]) -> dict[str, Any]:
+    """The keyword arguments for the estimator's `fit`, from the `params` given to the wrapper's."""
+    if not params:
+        return params
+    if get_config()["enable_metadata_routing"]:
+        requested = wrapper.get_metadata_routing().consumes("fit", params)
+        routed = process_routing(wrapper, "fit", **{name: params[name] for name in requested})
+        others = {name: value for name, value in params.items() if name not in requested}
+        return others | dict(routed["estimator"]["fit"])
+    arguments = {}
+    for name, value in params.items():
+        keyword = fit_keyword(wrapper.estimator, name) if name in ("sample_weight", "groups") else name
+        if keyword in arguments:
+            raise TypeError(f"fit got {keyword} twice, with and without its prefix. Pass one.")
+        arguments[keyword] = value
+    return arguments
+
+# %% ../nbs/library/pipelines.ipynb #5a118d8a
 def _numbers(X: Any) -> Any:
     """The rows as a matrix, or with no columns if they are not all numbers."""
     try:
@@ -100,7 +106,11 @@ def _numbers(X: Any) -> Any:
 def _call_on_raw_rows(fitted: _Fitted, X: Any, name: str, function: Any) -> tuple[Any, Any]:
     """The values of the option `name`, a `function`, for copies of the raw training rows and of `X`."""
     if fitted.rows is None:
-        raise ValueError(f"A {name} function needs the raw training rows. Fit the ConformalPipeline itself.")
+        raise ValueError(
+            f"A {name} function needs the raw training rows. Fit the ConformalPipeline itself, and give "
+            "partial_fit every column."
+        )
+    X = in_column_order(fitted.rows, X)
     check_columns(fitted.names, X)
     old = copy.deepcopy(fitted.rows)
     new = copy.deepcopy(X)
@@ -121,7 +131,7 @@ def _plain_option(fitted: _Fitted, X: Any, name: str, value: Any) -> Any:
         return without_index(old), without_index(new)
     return value
 
-# %% ../nbs/library/pipelines.ipynb #5c055be1
+# %% ../nbs/library/pipelines.ipynb #2d31846c
 class _Question(NamedTuple):
     """One call, in the terms of the model inside."""
 
@@ -133,19 +143,40 @@ class _Question(NamedTuple):
 
 def _translate(fitted: _Fitted, X: Any, options: dict[str, Any]) -> _Question:
     """The question to put to the model inside, for the raw rows `X` and the user's `options`."""
-    nesting = _unwrap(fitted.estimator)
+    nesting = _take_apart(fitted)
     options = {name: _plain_option(fitted, X, name, value) for name, value in options.items()}
-    rows = X
-    for step in nesting.steps:
-        with one_at_a_time():
-            rows = step.transform(rows)
-    if not nesting.transformers:
-        return _Question(nesting.model, rows, options, target=None)
-    _, transformed_y, _ = nesting.model.training_data()
-    target = TargetMap(nesting.transformers, transformed_y)
-    if not target.rising and options.get("side") in ("upper", "lower"):
+    rows = nesting.prepare(X)
+    target = nesting.target()
+    if target is not None and not target.rising and options.get("side") in ("upper", "lower"):
         options["side"] = "upper" if options["side"] == "lower" else "lower"
     return _Question(nesting.model, rows, options, target)
+
+# %% ../nbs/library/pipelines.ipynb #88f1cfb9
+def _transformed(target: TargetMap | None, y: Floats) -> Floats:
+    """Responses `y`, shape (m,) or (m, G), in the model's units. They must be in the transform's domain."""
+    if target is None:
+        return y
+    transformed = target.forward(y)
+    outside = np.argwhere(~np.isfinite(transformed))
+    if len(outside):
+        raise ValueError(f"y in row {outside[0, 0]} is outside the transform's domain.")
+    return transformed
+
+
+def _outside_domain(target: TargetMap, y: Floats) -> Any:
+    """In the shape of `y`: whether each value lies beyond the responses that the transform accepts."""
+    outside = ~np.isfinite(target.forward(y))
+    for edge in (target.low, target.high):
+        if (edge.y_outward * (y - edge.y) > 0).any():
+            outside |= edge.y_outward * (y - limit(target, edge)) > 0
+    return outside
+
+
+def _grid(question: _Question, X: Any, y_values: Any) -> Floats:
+    """Shape (m, G): the candidates for each of the raw rows `X`, in the original units."""
+    if np.ndim(y_values) == 2:
+        check_order(row_index(X), y_values, "y")
+    return as_grid(y_values, np.shape(question.rows)[0])
 
 # %% ../nbs/library/pipelines.ipynb #a8f3e3b0
 _WHOLE_LINE = (-np.inf, np.inf)
@@ -168,12 +199,13 @@ def _in_original_units(
         sets._owners[kept], np.clip(ends[kept], low, high), predictions, sets.confidence, labels
     )
 
-# %% ../nbs/library/pipelines.ipynb #98da2eaa
-class ConformalPipeline(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
+# %% ../nbs/library/pipelines.ipynb #865201fa
+class ConformalPipeline(Wrapper):
     """Sets from a `ConformalLasso` nested in any Pipelines, searches and `TransformedTargetRegressor`s.
 
     It takes raw rows, and answers in the response's original units. Functions passed as options see the raw
     rows. Steps, searches and transforms that learn from the training rows make coverage approximate.
+    It warns of steps that lose the guarantee: those that learn from y, and encoders of rare labels.
 
     Args:
         estimator: The nested estimator. If it is already fitted, sets can be asked for at once. Functions of
@@ -181,6 +213,9 @@ class ConformalPipeline(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
 
     Attributes:
         estimator_: The fitted clone of `estimator`.
+        model_: A copy of the `ConformalLasso` inside, which works in the transformed terms.
+        named_coef_: Its coefficients, as a dict from the names of the steps' output.
+        n_features_in_, feature_names_in_: The number of raw columns, and their names if they had any.
 
     Examples:
         >>> from sklearn.compose import TransformedTargetRegressor
@@ -192,6 +227,11 @@ class ConformalPipeline(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         (142, 2)
     """
 
+    # With metadata routing on, an outer Pipeline passes on the options of the sets without being asked to.
+    __metadata_request__predict = dict.fromkeys(
+        "return_interval confidence y_range side scale weights strata sample_weight progress".split(), True
+    )
+
     def __init__(self, estimator: Any):
         self.estimator = estimator
 
@@ -200,15 +240,71 @@ class ConformalPipeline(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
 
         Args:
             X, y: The n raw rows, in any form that the estimator takes, and their responses.
-            **params: Passed to the estimator's `fit`.
+            **params: Passed to the estimator's `fit`. `sample_weight` and `groups` need no step's prefix.
         """
         check_order(row_index(X), y, "y")
+        arguments = _fit_arguments(self, params)
+        for keyword, value in arguments.items():
+            if keyword.endswith("sample_weight"):  # the steps may drop the labels of the rows
+                check_order(row_index(X), value, "sample_weight")
+                arguments[keyword] = without_index(value)
         with one_at_a_time():
-            estimator = clone(self.estimator).fit(X, without_index(y), **params)
-        _unwrap(estimator)  # refuse it now, if there is no ConformalLasso inside
-        learnt = {"estimator_": estimator, "_y": as_numbers(y, "y").ravel(), "_rows": copy.deepcopy(X)}
-        others = {name: value for name, value in vars(self).copy().items() if name not in NAME_ATTRIBUTES}
-        self.__dict__ = others | column_names(X).as_attributes() | learnt
+            estimator = clone(self.estimator).fit(X, without_index(y), **arguments)
+        response = as_numbers(y, "y").ravel()
+        check_steps(unwrap(estimator), X, response)
+        _swap_in(self, estimator, copy.deepcopy(X), response, column_names(X))
+        return self
+
+    def partial_fit(self, X: Any, y: ArrayLike, *, sample_weight: ArrayLike | None = None) -> Self:
+        """Add rows to the model, with every step held fixed, and return this wrapper. If unfitted, `fit`.
+
+        An encoder learns no new label, and a search is not run again. An estimator that was passed in
+        already fitted stays as it was.
+
+        Args:
+            X, y, sample_weight: As for `ConformalLasso.partial_fit`, in the raw and original terms.
+        """
+        if not self.__sklearn_is_fitted__():
+            return self.fit(X, y) if sample_weight is None else self.fit(X, y, sample_weight=sample_weight)
+        fitted = _read(self)
+        nesting = _take_apart(fitted)
+        prepared = nesting.prepare(X)
+        response = as_vector(y, "y", np.shape(prepared)[0], row_index(X))
+        weight = _plain_option(fitted, X, "sample_weight", sample_weight)
+        nesting.model.partial_fit(prepared, _transformed(nesting.target(), response), sample_weight=weight)
+        if fitted.rows is not None:
+            fitted = fitted._replace(rows=join_rows(fitted.rows, X), y=np.concatenate([fitted.y, response]))
+        _swap_in(self, rewrap(nesting), fitted.rows, fitted.y, fitted.names)
+        return self
+
+    def forget(self, row_positions: ArrayLike | slice) -> Self:
+        """Remove rows from the model, with every step held fixed, and return this wrapper.
+
+        Args:
+            row_positions: As for `ConformalLasso.forget`.
+        """
+        fitted = _read(self)
+        nesting = _take_apart(fitted)
+        if fitted.rows is not None:
+            check_order(row_index(fitted.rows), row_positions, "row_positions")
+            n = len(fitted.y)
+            row_positions = as_positions(row_positions, n)
+            kept = np.delete(np.arange(n), row_positions)
+            fitted = fitted._replace(rows=take_rows(fitted.rows, kept), y=fitted.y[kept])
+        nesting.model.forget(row_positions)
+        _swap_in(self, rewrap(nesting), fitted.rows, fitted.y, fitted.names)
+        return self
+
+    def retune(self, groups: ArrayLike | None = None) -> Self:
+        """Choose the penalty afresh on the rows held, with every step held fixed, and return this wrapper.
+
+        Args:
+            groups: As for `ConformalLasso.retune`.
+        """
+        fitted = _read(self)
+        nesting = _take_apart(fitted)
+        nesting.model.retune(groups)
+        _swap_in(self, rewrap(nesting), fitted.rows, fitted.y, fitted.names)
         return self
 
     def predict_set(self, X: Any, confidence: Any = 0.9, y_range: Any = None, **options: Any) -> Any:
@@ -263,9 +359,103 @@ class ConformalPipeline(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         """
         question = _translate(_read(self), X, options)
         candidates = as_vector(y, "y", np.shape(question.rows)[0], row_index(X))
-        if question.target is not None:
-            candidates = question.target.forward(candidates)
-            in_domain = np.isfinite(candidates)
-            if not in_domain.all():
-                raise ValueError(f"y in row {np.argmin(in_domain)} is outside the transform's domain.")
-        return question.model.p_value(question.rows, candidates, **question.options)
+        transformed = _transformed(question.target, candidates)
+        return question.model.p_value(question.rows, transformed, **question.options)
+
+    def p_value_curve(self, X: Any, y_values: ArrayLike, **options: Any) -> Floats:
+        """Shape (m, G): the p-values of many candidates for each row.
+
+        Args:
+            X, options: As for `predict_set`.
+            y_values: The candidates, in the original units: shape (G,) to share them, or (m, G).
+        """
+        question = _translate(_read(self), X, options)
+        transformed = _transformed(question.target, _grid(question, X, y_values))
+        return question.model.p_value_curve(question.rows, transformed, **question.options)
+
+    def predict_cdf(self, X: Any, y_values: ArrayLike, **options: Any) -> Floats:
+        """Shape (m, G): the conformal predictive distribution. It is 0 or 1 outside a transform's domain.
+
+        Args:
+            X, y_values, options: As for `p_value_curve`, without `side`.
+        """
+        if "side" in options:
+            raise TypeError("predict_cdf takes no side. For one-sided p-values, use p_value_curve.")
+        question = _translate(_read(self), X, options | {"side": "lower"})
+        grid = _grid(question, X, y_values)
+        target = question.target
+        if target is None:
+            return question.model.p_value_curve(question.rows, grid, **question.options)
+        outside = _outside_domain(target, grid)
+        transformed = np.where(outside, target.low.z, target.forward(grid))
+        shares = question.model.p_value_curve(question.rows, transformed, **question.options)
+        return np.where(outside, grid > target.low.y, shares)
+
+    @property
+    def named_coef_(self) -> dict[str, float]:
+        """The model's coefficients, under the names that the steps give to their output.
+
+        Raises:
+            AttributeError: If the names cannot be told, because a step has no `get_feature_names_out`.
+        """
+        fitted = _read(self)
+        nesting = unwrap(fitted.estimator)
+        names = getattr(nesting.model, "feature_names_in_", None)
+        if names is None:
+            names = fitted.names.feature_names
+            for step in nesting.steps:
+                if not hasattr(step, "get_feature_names_out"):
+                    raise AttributeError(f"{type(step).__name__} does not name its output. Use model_.coef_.")
+                names = step.get_feature_names_out(names)
+        if names is None:
+            names = [f"x{j}" for j in range(nesting.model.n_features_in_)]
+        return dict(zip(map(str, names), nesting.model.coef_.tolist(), strict=True))
+
+    @property
+    def model_(self) -> ConformalLasso:
+        """A copy of the fitted model inside."""
+        return unwrap(_read(self).estimator).model
+
+    @property
+    def n_features_in_(self) -> int:
+        """The number of raw columns."""
+        fitted = _read(self)
+        return len(fitted.names.labels) or fitted.estimator.n_features_in_
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Scikit-learn's router: `fit` takes what the estimator requests. Other methods ask for their own."""
+        fit_to_fit = MethodMapping().add(caller="fit", callee="fit")
+        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
+        return router.add(estimator=self.estimator, method_mapping=fit_to_fit)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        """Whether there is a fitted model inside, whoever fitted it."""
+        try:
+            unwrap(_read(self).estimator)
+        except (NotFittedError, TypeError):
+            return False
+        return True
+
+    def __sklearn_tags__(self) -> Any:
+        """Scikit-learn's tags for a regressor that takes whatever input the estimator does."""
+        tags = super().__sklearn_tags__()
+        tags.input_tags = copy.copy(get_tags(self.estimator).input_tags)
+        return tags
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        """What `pickle` and `copy` need. They can take the raw rows as they are."""
+        return copyreg.__newobj__, (type(self),), dict(super().__getstate__())  # type: ignore[attr-defined]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The state for skops, with the raw rows as plain data."""
+        state = dict(super().__getstate__())
+        if "_rows" in state:
+            state["_saved_rows"] = save_rows(state.pop("_rows"))
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Become the wrapper that was saved as `state`, by `pickle` or by skops."""
+        state = dict(state)
+        if "_saved_rows" in state:
+            state["_rows"] = load_rows(state.pop("_saved_rows"))
+        super().__setstate__(state)

@@ -69,7 +69,8 @@ def test_type_checkers_see_the_lazy_names():
     }
 
 
-PARTS = "_inputs _interop results metrics _model _saving path estimator pipelines scales baselines".split()
+PARTS = "_inputs _interop results metrics _model _saving path estimator".split()
+PARTS += "_nested pipelines scales baselines".split()
 
 
 @pytest.mark.parametrize("part", PARTS)
