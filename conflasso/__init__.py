@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['ConformalLasso', 'ConformalPipeline', 'ConformalWarning', 'ExactnessError', 'HomotopyPath', 'PathPoint',
            'PredictionSet', 'PredictionSets', 'coverage', 'coverage_by_group', 'interval_score', 'learn_scale',
-           'mean_length']
+           'mean_length', 'one_per_group', 'table_model']
 
-# %% ../nbs/library/package.ipynb #d26ecc22
+# %% ../nbs/library/package.ipynb #3bec084f
 import importlib as _importlib
 import typing as _typing
 from importlib import metadata as _metadata
@@ -32,6 +32,7 @@ if _typing.TYPE_CHECKING:
     from conflasso._explorers.walk import explore_intervals as explore_intervals
     from conflasso._inputs.warnings import ConformalWarning as ConformalWarning
     from conflasso.estimator import ConformalLasso as ConformalLasso
+    from conflasso.groups import one_per_group as one_per_group
     from conflasso.metrics import coverage as coverage
     from conflasso.metrics import coverage_by_group as coverage_by_group
     from conflasso.metrics import interval_score as interval_score
@@ -42,6 +43,7 @@ if _typing.TYPE_CHECKING:
     from conflasso.results import PredictionSet as PredictionSet
     from conflasso.results import PredictionSets as PredictionSets
     from conflasso.scales import learn_scale as learn_scale
+    from conflasso.tables import table_model as table_model
 
 # nbdev makes __all__ of this. The explorers are left out, so that a star import draws in no plotting.
 _all_ = [
@@ -58,6 +60,8 @@ _all_ = [
     "interval_score",
     "learn_scale",
     "mean_length",
+    "one_per_group",
+    "table_model",
 ]
 
 try:
@@ -67,7 +71,7 @@ except _metadata.PackageNotFoundError:  # imported from a checkout that is not i
 
 _register_old_modules()
 
-# %% ../nbs/library/package.ipynb #f08fcdfb
+# %% ../nbs/library/package.ipynb #e5426107
 _MODULES = ("estimator", "metrics", "path", "pipelines", "results", "scales", "textbook")
 _HOME_OF = {
     "ConformalLasso": "conflasso.estimator",
@@ -90,6 +94,8 @@ _HOME_OF = {
     "interval_score": "conflasso.metrics",
     "learn_scale": "conflasso.scales",
     "mean_length": "conflasso.metrics",
+    "one_per_group": "conflasso.groups",
+    "table_model": "conflasso.tables",
 }
 
 
