@@ -25,7 +25,7 @@ from .._inputs.arrays import Floats, Ints, as_labels, encode
 from .._inputs.warnings import warn
 from .._interop.turns import one_at_a_time
 
-# %% ../../nbs/library/model/folds.ipynb #3517c452
+# %% ../../nbs/library/model/folds.ipynb #40eab153
 UNUSED_GROUPS = (
     "groups, the third argument of fit, keeps rows together in cross-validation, but here {}. "
     "For row weights, pass sample_weight= instead. Otherwise leave it out."
@@ -91,7 +91,7 @@ def look_like_weights(groups: Any) -> bool:
 def ignores_groups(cv: Any) -> bool:
     """Whether a splitter, or a list of splits, is known not to read groups."""
     if type(cv).__module__.startswith("sklearn."):
-        return not get_routing_for_object(cv).consumes("split", ["groups"])
+        return not requested_groups(cv)
     return not hasattr(cv, "split")
 
 # %% ../../nbs/library/model/folds.ipynb #b695d2f9

@@ -15,7 +15,6 @@ from sklearn.pipeline import make_pipeline
 from conflasso import ConformalLasso, ConformalPipeline, ConformalWarning, one_per_group
 from conflasso._model import fitted
 
-
 pytestmark = pytest.mark.filterwarnings("error::conflasso.ConformalWarning")
 
 RNG = np.random.default_rng(0)
