@@ -6,6 +6,7 @@
 __all__ = ['one_per_group']
 
 # %% ../nbs/library/groups.ipynb #55197a06
+from collections.abc import Sized
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ def one_per_group(groups: ArrayLike, random_state: Any = 0) -> Ints:
         >>> one_per_group(["ann", "ann", "bo", "cy", "cy"]).tolist()
         [0, 2, 3]
     """
-    if isinstance(groups, str) or not hasattr(groups, "__len__"):
+    if isinstance(groups, str) or not isinstance(groups, Sized):
         raise ValueError(f"groups must hold one label for each row, as a column does; got {groups!r}.")
     _, codes = encode(as_labels(groups, "groups", len(groups)))
     shuffled = check_random_state(random_state).permutation(len(codes))
