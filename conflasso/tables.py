@@ -62,8 +62,8 @@ class _TableModel(ConformalPipeline):
         """Each coefficient under the name of its encoded column."""
         return dict(zip(self.get_feature_names_out(), self.coef_.tolist()))
 
-# %% ../nbs/library/table_model.ipynb #dbbf9b37
-_DEFAULTS: dict[str, Any] = {"lam": "gcv", "min_count": 2, "standardize": "range"}
+# %% ../nbs/library/table_model.ipynb #7278722e
+_DEFAULTS: dict[str, Any] = {"lam": "gcv", "min_count": 2, "standardize": True, "rho": 1.0}
 
 
 def table_model(**params: Any) -> ConformalPipeline:
@@ -75,8 +75,8 @@ def table_model(**params: Any) -> ConformalPipeline:
     and the cure, for numbers stored as text, free text, lists and other values that it cannot use.
 
     Args:
-        **params: Passed to `ConformalLasso`. Here the defaults are `lam="gcv"`, `min_count=2` and
-            `standardize="range"`.
+        **params: Passed to `ConformalLasso`. Here the defaults are `lam="gcv"`, `min_count=2`,
+            `standardize=True` and `rho=1`, a small ridge penalty that bounds the set for an unseen label.
 
     Returns:
         The model. Once fitted it also has `named_coef_`, a dict from names such as "mass", "mass is missing"
