@@ -18,7 +18,7 @@ WITHOUT = {
     "nothing": nullcontext(),
     "the tableau": patch.object(driver, "FEWEST_ROWS", 10**9),
     "the band": patch.object(intervals, "band_views", lambda *given: []),
-    "the summary and the band": patch.object(table, "is_tall", lambda X: False),
+    "the summary and the band": patch.object(table, "is_tall", lambda *given: False),
 }
 
 

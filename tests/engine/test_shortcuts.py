@@ -50,7 +50,7 @@ def test_bands_give_what_every_row_gives(seed, monkeypatch):
     banded = problem.fit().predict_set(rows, [0.5, 0.9, 0.9999], **options)
     asked, ranking = (rows, problem.y[:60]), {name: v for name, v in options.items() if name != "y_range"}
     p_values = problem.fit().p_value(*asked, **ranking)
-    monkeypatch.setattr(table, "is_tall", lambda X: False)
+    monkeypatch.setattr(table, "is_tall", lambda *given: False)
     np.testing.assert_allclose(p_values, problem.fit().p_value(*asked, **ranking), atol=1e-12)
     for level, expected in zip(banded, problem.fit().predict_set(rows, [0.5, 0.9, 0.9999], **options)):
         for found, each in zip(level, expected):

@@ -48,7 +48,7 @@ def test_ties_in_every_mode(seed, every_mode):
     assert_matches_refits(with_options(problem, seed) if seed % 3 == 0 else problem)
 
 
-def test_a_tie_is_handed_over(handed_over):
+def test_a_plain_tie_stays_in_the_tableau(handed_over):
     X, errors = (
         np.array(list(itertools.product([-1.0, 1.0], repeat=3)) * 2),
         np.array([1, -1, 2, -2, 3, -3, 1, -1]),
@@ -56,7 +56,16 @@ def test_a_tie_is_handed_over(handed_over):
     assert_ends_match_refits(
         Problem(X, X.sum(axis=1) / 4 + np.r_[errors, -errors], np.ones(3), 6.0, 0.0, False)
     )
-    assert handed_over == [True]
+    assert handed_over == [False]
+
+
+@pytest.mark.parametrize("lam", [2.0, "gcv"])
+def test_full_sets_of_indicators_stay_in_the_tableau(lam, handed_over):
+    rng = np.random.default_rng(0)
+    rows = np.hstack([np.eye(k)[rng.integers(k, size=81)] for k in (2, 2, 4, 6)] + [rng.normal(size=(81, 2))])
+    y = rows[:-1] @ rng.normal(size=16) + rng.normal(size=80)
+    assert_ends_match_refits(Problem(rows[:-1], y, rows[-1], lam))
+    assert handed_over and not any(handed_over)
 
 
 def test_a_small_pivot_is_handed_over(handed_over):
@@ -95,6 +104,7 @@ def test_a_partial_tableau_gives_the_careful_sets(seed, handed_over, monkeypatch
         problem.rho = 0.0 if problem.standardize else problem.rho  # together they rule out a tableau
         problem.standardize = bool(problem.standardize)
         problem.strata = None  # a small stratum would send the walks to the window's edge
+        problem.sample_weight = None  # and so would unequal weights, for which every column is carried
     if problem.penalty_factor is not None:
         problem.penalty_factor[3:] = np.maximum(problem.penalty_factor[3:], 0.7)
     model = problem.fit()

@@ -51,7 +51,7 @@ def as_dense(matrix: Any) -> Floats:
     """A sparse matrix as an array. An array is returned as it is."""
     return matrix.toarray() if sparse.issparse(matrix) else matrix
 
-# %% ../../../nbs/engine/problem/columns.ipynb #93e00d58
+# %% ../../../nbs/engine/problem/columns.ipynb #9738c9e0
 def column_dot(columns: Columns, j: int, vector: Floats) -> float:
     """The inner product of column `j` with `vector`."""
     stored = slice(columns.starts[j], columns.starts[j + 1])
@@ -59,7 +59,7 @@ def column_dot(columns: Columns, j: int, vector: Floats) -> float:
     return np.dot(values, vector[columns.rows[stored]] if len(columns.rows) else vector[: len(values)])
 
 
-@loop_for(column_dot)
+@loop_for(column_dot, inline=True)
 def column_dot_loop(columns: Columns, j: int, vector: Floats) -> float:
     """`column_dot`, compiled."""
     values = columns.values[columns.starts[j] : columns.starts[j + 1]]

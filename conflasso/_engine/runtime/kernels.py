@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['Floats', 'Ints', 'Flags', 'Matrix', 'ReadOnlyMatrix', 'Function', 'Class', 'AS_WRITTEN', 'REORDERED', 'Layout',
-           'kernel', 'loop_for', 'always', 'WorkspaceType', 'workspace']
+           'kernel', 'inline_kernel', 'loop_for', 'always', 'WorkspaceType', 'workspace']
 
 # %% ../../../nbs/engine/runtime/kernels.ipynb #3abb096d
 import hashlib
@@ -50,12 +50,18 @@ def kernel(function: Function) -> Function:
     register_jitable(**AS_WRITTEN)(function)
     return function
 
-# %% ../../../nbs/engine/runtime/kernels.ipynb #846fad25
-def loop_for(numpy_version: Callable[..., Any]) -> Callable[[Function], Function]:
+# %% ../../../nbs/engine/runtime/kernels.ipynb #0b6ae83c
+def inline_kernel(function: Function) -> Function:
+    """As `kernel`, but compiled code has a copy of `function` in place of each call."""
+    register_jitable(forceinline=True, **AS_WRITTEN)(function)
+    return function
+
+# %% ../../../nbs/engine/runtime/kernels.ipynb #25205c22
+def loop_for(numpy_version: Callable[..., Any], inline: bool = False) -> Callable[[Function], Function]:
     """A decorator for the loop that compiled code runs wherever Python would call `numpy_version`."""
 
     def register(loop: Function) -> Function:
-        overload(numpy_version, jit_options=REORDERED, strict=False)(always(loop))
+        overload(numpy_version, jit_options=REORDERED | {"forceinline": inline}, strict=False)(always(loop))
         return loop
 
     return register

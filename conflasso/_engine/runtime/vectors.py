@@ -4,15 +4,16 @@
 
 # %% auto #0
 __all__ = ['EPSILON', 'HUGE', 'dot', 'dot_loop', 'add_scaled', 'add_scaled_loop', 'copy_scaled', 'copy_scaled_loop', 'copy',
-           'copy_loop', 'differ', 'differ_loop', 'clear', 'clear_loop', 'gather', 'gather_loop', 'dot_at',
-           'dot_at_loop', 'where', 'where_for_numbers']
+           'copy_loop', 'differ', 'differ_loop', 'copy_upper', 'copy_upper_loop', 'corner_times', 'corner_times_loop',
+           'add_outer', 'add_outer_loop', 'patternless', 'patternless_loop', 'clear', 'clear_loop', 'gather',
+           'gather_loop', 'dot_at', 'dot_at_loop', 'where', 'where_for_numbers']
 
-# %% ../../../nbs/engine/runtime/vectors.ipynb #15a2d592
+# %% ../../../nbs/engine/runtime/vectors.ipynb #351a5fd0
 from typing import Any
 
 import numpy as np
 
-from .kernels import Floats, Ints, loop_for
+from .kernels import Floats, Ints, Matrix, loop_for
 
 # %% ../../../nbs/engine/runtime/vectors.ipynb #e052d6b0
 EPSILON = 2.0**-52  # the relative spacing of floats
@@ -81,6 +82,66 @@ def differ_loop(a: Floats, b: Floats) -> bool:
     for i in range(len(a)):
         differences += a[i] != b[i]
     return differences > 0
+
+# %% ../../../nbs/engine/runtime/vectors.ipynb #aa059de1
+def copy_upper(source: Matrix, order: int, out: Matrix) -> None:
+    """Copy the upper triangle of the first `order` rows and columns of `source` into `out`."""
+    out[:order, :order] = np.triu(source[:order, :order])
+
+
+@loop_for(copy_upper)
+def copy_upper_loop(source: Matrix, order: int, out: Matrix) -> None:
+    """`copy_upper`, compiled."""
+    for i in range(order):
+        row = source[i, i:order]
+        target = out[i, i:]
+        for at in range(len(row)):
+            target[at] = row[at]
+
+# %% ../../../nbs/engine/runtime/vectors.ipynb #b352169c
+def corner_times(matrix: Matrix, vector: Floats, out: Floats) -> None:
+    """Write over the start of `out` the product with `vector` of as large a corner of `matrix` as fits it."""
+    size = len(vector)
+    out[:size] = matrix[:size, :size] @ vector
+
+
+@loop_for(corner_times)
+def corner_times_loop(matrix: Matrix, vector: Floats, out: Floats) -> None:
+    """`corner_times`, compiled."""
+    for i in range(len(vector)):
+        total = 0.0
+        for j in range(len(vector)):
+            total += matrix[i, j] * vector[j]
+        out[i] = total
+
+# %% ../../../nbs/engine/runtime/vectors.ipynb #1d1b4ccf
+def add_outer(vector: Floats, factor: float, matrix: Matrix) -> None:
+    """Add `factor` times the outer product of `vector` with itself to the corner of `matrix`."""
+    size = len(vector)
+    matrix[:size, :size] += factor * np.outer(vector, vector)
+
+
+@loop_for(add_outer)
+def add_outer_loop(vector: Floats, factor: float, matrix: Matrix) -> None:
+    """`add_outer`, compiled."""
+    for i in range(len(vector)):
+        scaled = factor * vector[i]
+        for j in range(len(vector)):
+            matrix[i, j] += scaled * vector[j]
+
+# %% ../../../nbs/engine/runtime/vectors.ipynb #c93d6231
+def patternless(n: int) -> Floats:
+    """Shape (n,): a fixed vector, with entries of about 1, to which no vector from real data is orthogonal."""
+    return np.cos(np.arange(1.0, n + 1) ** 2)
+
+
+@loop_for(patternless)
+def patternless_loop(n: int) -> Floats:
+    """`patternless`, compiled."""
+    out = np.zeros(n)
+    for i in range(n):
+        out[i] = np.cos((i + 1.0) ** 2)
+    return out
 
 # %% ../../../nbs/engine/runtime/vectors.ipynb #bad3d202
 def clear(out: Floats) -> None:

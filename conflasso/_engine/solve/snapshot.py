@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Snapshot', 'restore_fields', 'table_snapshot', 'restore_training']
 
-# %% ../../../nbs/engine/solve/snapshot.ipynb #a8177aa9
+# %% ../../../nbs/engine/solve/snapshot.ipynb #3c45d09f
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from ..problem.columns import as_columns, as_matrix
 from ..problem.rows import Rows
 from ..problem.settings import Settings
-from ..problem.table import Problem, Table
+from ..problem.table import Problem, Table, as_laid_out
 from ..problem.training import Training, prepare_training
 from ..problem.units import Units
 
@@ -38,7 +38,7 @@ def table_snapshot(table: Table) -> Snapshot:
         "error_growth": table.error_growth,
     }
 
-# %% ../../../nbs/engine/solve/snapshot.ipynb #83cc2650
+# %% ../../../nbs/engine/solve/snapshot.ipynb #7579a8ba
 def restore_training(held: Rows, settings: Settings, snapshot: Snapshot) -> Training:
     """The `Training` of some rows, with the table of which this is the snapshot."""
     rows = held.with_positive_weight()
@@ -47,7 +47,7 @@ def restore_training(held: Rows, settings: Settings, snapshot: Snapshot) -> Trai
     problem = Problem(
         columns=as_columns(np.array(snapshot["summary"]))
         if summarised
-        else units.columns(rows.X, rows.weight),
+        else units.columns(as_laid_out(rows).X, rows.weight),
         response=np.array(snapshot["response"]),
         norm=np.array(snapshot["norm"]),
         rounding=np.array(snapshot["rounding"]),

@@ -7,14 +7,14 @@ __all__ = ['NOBODY', 'SHORT_LIST', 'PROMISING', 'SPARE_ROUNDS', 'ROUNDS_PER_COLU
            'MOST_CANCELLATION', 'imbalance', 'move_coef', 'descend', 'Violators', 'find_violators', 'admit',
            'admit_runners_up', 'reoptimise', 'solve_from_guess']
 
-# %% ../../../nbs/engine/solve/solver.ipynb #804544e6
+# %% ../../../nbs/engine/solve/solver.ipynb #f28e33c6
 from math import copysign, inf, sqrt
 from typing import NamedTuple
 
 from ..problem.columns import add_column, subtract_fit
 from ..problem.table import TOLERANCE, Problem
 from ..runtime.compiling import Entry
-from ..runtime.kernels import Floats, Ints, kernel
+from ..runtime.kernels import Floats, Ints, inline_kernel, kernel
 from ..runtime.vectors import add_scaled, copy, copy_scaled, dot
 from .factor import enter, leave, solve_normal
 from .faults import Fault
@@ -37,11 +37,11 @@ from conflasso._engine.solve.state import (
     refresh,
 )
 
-# %% ../../../nbs/engine/solve/solver.ipynb #a9f595aa
+# %% ../../../nbs/engine/solve/solver.ipynb #e61cd47b
 NOBODY = -1  # stands where a column or a place would, when there is none
 
 
-@kernel
+@inline_kernel
 def imbalance(state: State, place: int) -> float:
     """How far the active column at `place` is from its KKT equation."""
     j = state.active[place]

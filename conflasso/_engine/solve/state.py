@@ -7,7 +7,7 @@ __all__ = ['FIRST_ROOM', 'ON_BOUNDARY', 'Method', 'State', 'new_state', 'make_ro
            'must_be_positive', 'may_enter', 'measure_magnitude', 'dual_magnitude', 'refresh', 'dual_movement',
            'compute_dual', 'Start', 'freeze', 'load']
 
-# %% ../../../nbs/engine/solve/state.ipynb #a27b7f60
+# %% ../../../nbs/engine/solve/state.ipynb #eb294c09
 from math import inf, sqrt
 from typing import NamedTuple
 
@@ -15,8 +15,8 @@ import numpy as np
 
 from ..problem.columns import Columns, column_dot, subtract_fit
 from ..problem.table import TOLERANCE, Problem
-from ..runtime.kernels import Flags, Floats, Ints, Matrix, kernel, workspace
-from ..runtime.vectors import clear, copy, dot, dot_at
+from ..runtime.kernels import Flags, Floats, Ints, Matrix, inline_kernel, kernel, workspace
+from ..runtime.vectors import clear, copy, copy_upper, dot, dot_at
 
 # %% ../../../nbs/engine/solve/state.ipynb #6b199c63
 class Method(NamedTuple):
@@ -135,7 +135,7 @@ def new_state(problem: Problem, lam: Floats, rho: Floats, method: Method, halt: 
             state.factor[i, i] = 1.0
     return state
 
-# %% ../../../nbs/engine/solve/state.ipynb #c29f3c65
+# %% ../../../nbs/engine/solve/state.ipynb #eae135b2
 @kernel
 def make_room(state: State, order: int) -> None:
     """Enlarge the factor, if need be, to at least `order` rows and columns."""
@@ -143,8 +143,7 @@ def make_room(state: State, order: int) -> None:
     if order > len(old):
         order = min(order + order // 2, max(order, len(state.active)))
         state.factor = np.zeros((order, order))
-        for i in range(len(old)):
-            copy(old[i], state.factor[i])
+        copy_upper(old, len(old), state.factor)
 
 # %% ../../../nbs/engine/solve/state.ipynb #13f1ee5a
 @kernel
@@ -152,26 +151,26 @@ def new_row_dot(state: State, values: Floats) -> float:
     """The new row's active entries times `values`. With the coefficients, this is its fitted value."""
     return dot_at(state.new_row, state.active[: state.n_active], values)
 
-# %% ../../../nbs/engine/solve/state.ipynb #7c54a9bc
-@kernel
+# %% ../../../nbs/engine/solve/state.ipynb #cdf246f7
+@inline_kernel
 def correlate(state: State, j: int, training: Floats, new: float) -> float:
     """Column `j` times a vector over all n + 1 rows. With the residuals, this is the dual."""
     return column_dot(state.columns, j, training) + state.new_row[j] * new
 
-# %% ../../../nbs/engine/solve/state.ipynb #d702291d
-@kernel
+# %% ../../../nbs/engine/solve/state.ipynb #8892d7af
+@inline_kernel
 def column_size(state: State, j: int) -> float:
     """The length of column `j`, with the new row and the ridge's made-up row."""
     return np.sqrt(state.norm[j] ** 2 + state.new_row[j] ** 2 + state.rho[j])
 
-# %% ../../../nbs/engine/solve/state.ipynb #3f4ee161
-@kernel
+# %% ../../../nbs/engine/solve/state.ipynb #f44c1d9e
+@inline_kernel
 def must_be_positive(state: State, j: int) -> bool:
     """Whether coefficient `j` must not be negative. Its dual's band then has no lower edge."""
     return state.positive and j > 0
 
-# %% ../../../nbs/engine/solve/state.ipynb #827f5652
-@kernel
+# %% ../../../nbs/engine/solve/state.ipynb #a135105c
+@inline_kernel
 def may_enter(state: State, j: int) -> bool:
     """Whether column `j` is neither active nor known to depend on the active columns."""
     return not state.is_active[j] and state.refused_at[j] != state.basis_version
@@ -192,8 +191,8 @@ def measure_magnitude(state: State) -> float:
         total += norm[active[place]] * abs(coef[place])
     return total
 
-# %% ../../../nbs/engine/solve/state.ipynb #31593372
-@kernel
+# %% ../../../nbs/engine/solve/state.ipynb #ea3401fa
+@inline_kernel
 def dual_magnitude(state: State, j: int) -> float:
     """The size of the terms that make up dual `j`."""
     return state.norm[j] * state.magnitude + abs(state.new_row[j]) * (
@@ -208,14 +207,14 @@ def refresh(state: State) -> None:
     subtract_fit(state.columns, state.active[: state.n_active], state.coef, state.resid)
     state.magnitude = measure_magnitude(state)
 
-# %% ../../../nbs/engine/solve/state.ipynb #ce1cbf9b
-@kernel
+# %% ../../../nbs/engine/solve/state.ipynb #1f6ac47c
+@inline_kernel
 def dual_movement(state: State, j: int) -> float:
     """A bound on how far dual `j` has moved since the training solution."""
     return state.norm[j] * state.resid_distance + abs(state.new_row[j]) * state.new_resid_distance
 
-# %% ../../../nbs/engine/solve/state.ipynb #ab3019ab
-@kernel
+# %% ../../../nbs/engine/solve/state.ipynb #5fa96b99
+@inline_kernel
 def compute_dual(state: State, j: int) -> tuple[float, float]:
     """Dual `j`, and how far it is outside its band: negative if inside. Also notes how long it is safe."""
     dual = correlate(state, j, state.resid, state.new_resid)
@@ -239,15 +238,14 @@ class Start(NamedTuple):
     ill_conditioned: bool
     by_rows: bool
 
-# %% ../../../nbs/engine/solve/state.ipynb #ff8b3d11
+# %% ../../../nbs/engine/solve/state.ipynb #b1abbcdc
 @kernel
 def freeze(state: State) -> Start:
     """The solution in a state. It shares the arrays of the state, which must not be used again."""
     k = state.n_active
     order = len(state.resid) if state.by_rows else k
     factor = np.zeros((order, order))
-    for i in range(order):
-        copy(state.factor[i, i:order], factor[i, i:])
+    copy_upper(state.factor, order, factor)
     return Start(
         lam=state.lam,
         rho=state.rho,
@@ -262,7 +260,7 @@ def freeze(state: State) -> Start:
         by_rows=state.by_rows,
     )
 
-# %% ../../../nbs/engine/solve/state.ipynb #6199184c
+# %% ../../../nbs/engine/solve/state.ipynb #f39d8630
 @kernel
 def load(state: State, start: Start) -> None:
     """Put the state at the training solution, with no new row. A factor of the same kind comes too."""
@@ -281,8 +279,7 @@ def load(state: State, start: Start) -> None:
 
     if state.by_rows == start.by_rows:
         make_room(state, len(start.factor))
-        for i in range(len(start.factor)):
-            copy(start.factor[i, i:], state.factor[i, i:])
+        copy_upper(start.factor, len(start.factor), state.factor)
     state.ill_conditioned = start.ill_conditioned
     state.basis_version += 1
 

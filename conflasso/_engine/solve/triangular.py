@@ -48,7 +48,7 @@ def solve_upper_loop(factor: Matrix, k: int, b: Floats) -> None:
             known += row[at] * later[at]
         b[i] = (b[i] - known) / factor[i, i]
 
-# %% ../../../nbs/engine/solve/triangular.ipynb #b3385322
+# %% ../../../nbs/engine/solve/triangular.ipynb #a91fb40d
 def rotate(top: Floats, bottom: Floats, sign: float) -> None:
     """Turn two rows so that `bottom` starts with zero. With a `sign` of -1 the rotation is hyperbolic."""
     length = np.sqrt(top[0] ** 2 + sign * bottom[0] ** 2)
@@ -59,7 +59,7 @@ def rotate(top: Floats, bottom: Floats, sign: float) -> None:
     top[:] = turned
 
 
-@loop_for(rotate)
+@loop_for(rotate, inline=True)
 def rotate_loop(top: Floats, bottom: Floats, sign: float) -> None:
     """`rotate`, compiled."""
     length = np.sqrt(top[0] ** 2 + sign * bottom[0] ** 2)
@@ -77,13 +77,13 @@ def absorb(factor: Matrix, k: int, row: Floats, sign: float) -> None:
     for i in range(k):
         rotate(factor[i, i:k], row[i:k], sign)
 
-# %% ../../../nbs/engine/solve/triangular.ipynb #070d4185
+# %% ../../../nbs/engine/solve/triangular.ipynb #2079507c
 def shift_left(values: Floats) -> None:
     """Move every entry one place to the left, losing the first."""
     values[:-1] = values[1:]
 
 
-@loop_for(shift_left)
+@loop_for(shift_left, inline=True)
 def shift_left_loop(values: Floats) -> None:
     """`shift_left`, compiled."""
     for i in range(len(values) - 1):

@@ -7,7 +7,7 @@ __all__ = ['AUDIT_EVERY', 'SPARE_IDLE_STEPS', 'IDLE_STEPS_PER_COLUMN', 'give_up'
            'take_own_penalties', 'drop_left_out', 'begin', 'describe_piece', 'next_piece', 'activate_edge_columns',
            'CarefulWalker', 'CarefulSetup', 'new_careful_walker']
 
-# %% ../../../nbs/engine/walk/careful.ipynb #218a03e0
+# %% ../../../nbs/engine/walk/careful.ipynb #792e9b7b
 from math import copysign, inf
 from typing import NamedTuple
 
@@ -24,7 +24,9 @@ from conflasso._engine.solve.state import (
     Method,
     Start,
     State,
+    column_size,
     compute_dual,
+    correlate,
     dual_magnitude,
     dual_movement,
     load,
@@ -43,7 +45,15 @@ from conflasso._engine.walk.guard import (
 )
 from .knots import Knot, advance, cross_knot, find_knot
 from .piece import NEARLY, NewRows, Piece, Watch, new_piece, within_budget
-from .slopes import Slopes, add_new_row, dual_slope, find_slopes, new_slopes
+from conflasso._engine.walk.slopes import (
+    DEPENDENT,
+    Slopes,
+    add_new_row,
+    dual_slope,
+    find_probe_slopes,
+    find_slopes,
+    new_slopes,
+)
 
 # %% ../../../nbs/engine/walk/careful.ipynb #a5e05d73
 @kernel
@@ -220,23 +230,32 @@ def next_piece(walker: "CarefulWalker", limit: float) -> bool:
             break
     return not state.fault
 
-# %% ../../../nbs/engine/walk/careful.ipynb #546ed22e
+# %% ../../../nbs/engine/walk/careful.ipynb #431bf0e4
 @kernel
 def activate_edge_columns(walker: "CarefulWalker") -> None:
     """Let each independent column enter whose dual is on its edge from end to end. No slope changes."""
     state = walker.state
+    probe = walker.probe
+    probed = False
     for j in range(len(state.lam)):
         if state.safe_until[j] <= dual_movement(state, j) and may_enter(state, j):
             dual, excess = compute_dual(state, j)
             if excess <= -TOLERANCE * dual_magnitude(state, j):
                 continue
-            if walker.piece.length == 0 or dual_slope(state, walker.slopes, j) == 0:
+            if walker.piece.length > 0 and dual_slope(state, walker.slopes, j) != 0:
+                continue
+            if not probed:
+                find_probe_slopes(state, probe)
+                probed = True
+            moves = abs(correlate(state, j, probe.resid, probe.new_resid)) > DEPENDENT * column_size(state, j)
+            if moves or state.rho[j] > 0:
                 sign = 1.0 if must_be_positive(state, j) else copysign(1.0, dual)
                 if enter(state, j, sign, 0.0):
                     walker.slopes.coef[state.n_active - 1] = 0.0
+                    probed = False
     walker.piece.df = state.n_active
 
-# %% ../../../nbs/engine/walk/careful.ipynb #f3c8b1f8
+# %% ../../../nbs/engine/walk/careful.ipynb #2b429922
 @workspace
 class CarefulWalker:
     """A `Walker` that puts the new row into the factor, and takes every knot and tie as it comes."""
@@ -246,6 +265,7 @@ class CarefulWalker:
     watch: Watch
     state: State
     slopes: Slopes
+    probe: Slopes  # scratch space for `activate_edge_columns`
     knot: Knot
     piece: Piece
     on_piece: bool  # whether the state is at the start of a piece that has been shown to the reader
@@ -271,7 +291,7 @@ class CarefulSetup(NamedTuple):
     watch: Watch
     halt: Ints
 
-# %% ../../../nbs/engine/walk/careful.ipynb #46a97fb6
+# %% ../../../nbs/engine/walk/careful.ipynb #42fc3ae2
 def new_careful_walker(setup: CarefulSetup) -> CarefulWalker:
     """A walker that is yet to `begin`."""
     problem, start, method, new_rows, watch, halt = setup
@@ -287,6 +307,7 @@ def new_careful_walker(setup: CarefulSetup) -> CarefulWalker:
         watch=watch,
         state=state,
         slopes=slopes,
+        probe=new_slopes(state),
         knot=Knot(0.0, NOBODY, 0.0),
         piece=piece,
         on_piece=False,

@@ -77,7 +77,7 @@ def count_escapes_loop(
         escapes += not stays_in_band(before[j], after[j], lam[j], norm[j], stray, slack, tableau.positive)
     return escapes
 
-# %% ../../../nbs/engine/walk/checks.ipynb #c25d5b94
+# %% ../../../nbs/engine/walk/checks.ipynb #cbf0d0d0
 ENERGY_ROUNDING = 1 + 1e-9  # the energy is a sum over the pieces, and is rounded up by this factor
 
 
@@ -113,7 +113,10 @@ def find_failures(
             j = tableau.carried[place]
             mismatch = after[j] - start.rho[j] * ends.coef[at, place] - ends.dual[at, place]
             failed[at] |= not abs(mismatch) <= rounding * tableau.size[place]
-            lam[j] = np.inf  # the walk itself kept this dual in its band
+            # The walk kept this dual in its band, unless it took a real slope for rounding.
+            pull = ends.dual[at, place] if tableau.positive and j > 0 else abs(ends.dual[at, place])
+            failed[at] |= pull > lam[j] + rounding * tableau.size[place]
+            lam[j] = np.inf
 
         copy(ends.resid[at], difference)
         add_scaled(start.resid, -1.0, difference)

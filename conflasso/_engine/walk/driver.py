@@ -91,7 +91,7 @@ def answer_alone(share: Share, halt: Ints) -> Answer:
     """The same, as the task of one worker, which may be in another process."""
     return answer_share(writable(share), InPlace())
 
-# %% ../../../nbs/engine/walk/driver.ipynb #4f16dccc
+# %% ../../../nbs/engine/walk/driver.ipynb #d1ea3c87
 FEWEST_ROWS = 6  # a tableau costs about as much as walking this many rows carefully
 
 
@@ -100,7 +100,7 @@ def make_plan(
 ) -> Plan:
     """The plan for `n_rows` new rows. `furthest` and `also` are as for `build_tableau`."""
     problem = fit.table.problem
-    ridge_differs_by_row = fit.training.penalty_rule.spread is not None and fit.settings.rho > 0
+    ridge_differs_by_row = fit.settings.standardize is True and fit.settings.rho > 0
     if n_rows < FEWEST_ROWS or ridge_differs_by_row or not is_dense(problem.columns):
         return Plan(problem, fit.start, watch, None)
     return Plan(problem, fit.start, watch, build_tableau(fit.table, fit.start, watch, furthest, also))

@@ -6,13 +6,13 @@
 __all__ = ['SHORTEST_RUN', 'LONGEST_RUN', 'Knot', 'propose', 'propose_leavers', 'distances_after', 'list_within_reach',
            'list_within_reach_loop', 'propose_joiners', 'find_knot', 'advance', 'cross_knot']
 
-# %% ../../../nbs/engine/walk/knots.ipynb #ed102a42
+# %% ../../../nbs/engine/walk/knots.ipynb #27cade6e
 from math import copysign
 
 import numpy as np
 
 from ..problem.table import TOLERANCE
-from ..runtime.kernels import kernel, loop_for, workspace
+from ..runtime.kernels import inline_kernel, kernel, loop_for, workspace
 from ..runtime.vectors import HUGE, add_scaled
 from ..solve.factor import enter, leave
 from ..solve.solver import NOBODY
@@ -37,8 +37,8 @@ class Knot:
     column: int  # the one that enters or leaves there, or NOBODY if the piece is merely cut short
     sign: float  # the side of its band that an entering column's dual reaches
 
-# %% ../../../nbs/engine/walk/knots.ipynb #da051bb1
-@kernel
+# %% ../../../nbs/engine/walk/knots.ipynb #53987f29
+@inline_kernel
 def propose(knot: Knot, j: int, distance: float, sign: float) -> None:
     """End the piece at column `j`, if it comes first. In a tie the lowest column wins."""
     if distance < knot.distance or (distance == knot.distance and j < knot.column):
@@ -60,8 +60,8 @@ def propose_leavers(state: State, slopes: Slopes, knot: Knot) -> None:
             if shrinkage * size > TOLERANCE * slopes.magnitude:
                 propose(knot, j, left / shrinkage if left * size > near_zero else 0.0, 0.0)
 
-# %% ../../../nbs/engine/walk/knots.ipynb #7c65eed5
-@kernel
+# %% ../../../nbs/engine/walk/knots.ipynb #5f6ac60b
+@inline_kernel
 def distances_after(state: State, slopes: Slopes, step: float) -> tuple[float, float]:
     """How far the training residuals, and the new one, will have moved in all after `step` more."""
     step = min(step, HUGE)

@@ -4,10 +4,9 @@
 
 # %% auto #0
 __all__ = ['MOST_FLIPS', 'PLACE_BITS', 'Pivots', 'new_pivots', 'reset', 'aim', 'find_rates', 'set_slopes', 'distance_to_boundary',
-           'nearest_boundary', 'nearest_boundary_loop', 'update_inverse', 'add_flip', 'undo_flip', 'position_of',
-           'set_band', 'flip']
+           'nearest_boundary', 'nearest_boundary_loop', 'add_flip', 'undo_flip', 'position_of', 'set_band', 'flip']
 
-# %% ../../../nbs/engine/walk/pivots.ipynb #80b56743
+# %% ../../../nbs/engine/walk/pivots.ipynb #46a010b0
 from math import inf
 from typing import Any
 
@@ -15,11 +14,20 @@ import numpy as np
 
 from ..problem.columns import subtract_fit
 from ..runtime.kernels import Flags, Floats, Ints, Matrix, kernel, loop_for, workspace
-from ..runtime.vectors import add_scaled, clear, copy, copy_scaled, dot, gather, where
+from conflasso._engine.runtime.vectors import (
+    add_outer,
+    clear,
+    copy,
+    copy_scaled,
+    corner_times,
+    dot,
+    gather,
+    where,
+)
 from .tableau import SMALL_PIVOT, Tableau
 
-# %% ../../../nbs/engine/walk/pivots.ipynb #faf87c4a
-MOST_FLIPS = 160  # the cost of a piece grows with their number; by then the careful walker is as quick
+# %% ../../../nbs/engine/walk/pivots.ipynb #ac4e2f0b
+MOST_FLIPS = 500  # the cost of a piece grows with their number; by then the careful walker is as quick
 
 
 @workspace
@@ -36,6 +44,7 @@ class Pivots:
     lam: Floats
     low: Floats  # the value must stay between this and the next
     high: Floats
+    unit: Floats  # what turns a size in the residuals into one in the value: see `distance_to_boundary`
     is_active: Flags
     every_place: Ints  # 0, 1, 2, ...
     # One entry for each of the `n_active` active columns
@@ -48,7 +57,7 @@ class Pivots:
     border: Floats  # scratch space
     inverse: Matrix  # of the tableau among the flipped columns
 
-# %% ../../../nbs/engine/walk/pivots.ipynb #1a3525a8
+# %% ../../../nbs/engine/walk/pivots.ipynb #93a8ac03
 @kernel
 def new_pivots(tableau: Tableau) -> Pivots:
     """Space for one thread's pivots, which is yet to be `reset`."""
@@ -66,6 +75,7 @@ def new_pivots(tableau: Tableau) -> Pivots:
         lam=np.zeros(c),
         low=np.zeros(c),
         high=np.zeros(c),
+        unit=np.zeros(c),
         is_active=np.zeros(c, np.bool_),
         every_place=every_place,
         n_active=0,
@@ -74,10 +84,10 @@ def new_pivots(tableau: Tableau) -> Pivots:
         flipped=np.zeros(room, np.int64),
         rates=np.zeros(room),
         border=np.zeros(room),
-        inverse=np.zeros((room, room)),
+        inverse=np.empty((room, room)),
     )
 
-# %% ../../../nbs/engine/walk/pivots.ipynb #b5bd87aa
+# %% ../../../nbs/engine/walk/pivots.ipynb #e9f1036d
 @kernel
 def reset(pivots: Pivots) -> None:
     """Go back to the training solution."""
@@ -91,10 +101,12 @@ def reset(pivots: Pivots) -> None:
     copy_scaled(tableau.lam, -1.0, low)
     if tableau.positive:
         low[:] = -inf
+    copy(tableau.size, pivots.unit)
     pivots.is_active[:] = False
     for place in range(k):
         low[place] = 0.0 if tableau.sign[place] > 0 else -inf
         high[place] = 0.0 if tableau.sign[place] < 0 else inf
+        pivots.unit[place] = 1 / tableau.size[place]
         pivots.is_active[place] = True
         pivots.active[place] = place
     pivots.n_active = k
@@ -111,7 +123,7 @@ def aim(pivots: Pivots) -> None:
     subtract_fit(pivots.tableau.responses, pivots.every_place[:k], pivots.x, first_slope)
     copy_scaled(first_slope, -1.0, first_slope)
 
-# %% ../../../nbs/engine/walk/pivots.ipynb #f6503dc7
+# %% ../../../nbs/engine/walk/pivots.ipynb #99c628e2
 @kernel
 def find_rates(pivots: Pivots) -> float:
     """Set the rates that hold the flipped columns' old values still. Return dt/du."""
@@ -119,10 +131,8 @@ def find_rates(pivots: Pivots) -> float:
     k = pivots.tableau.n_active
     pushes = pivots.border[:d]
     rates = pivots.rates[:d]
-    inverse = pivots.inverse
     gather(pivots.first_slope, pivots.flipped[:d], pushes)
-    for a in range(d):
-        rates[a] = dot(pushes, inverse[a])
+    corner_times(pivots.inverse, pushes, rates)
     return 1 + dot(pivots.x[:k], pivots.first_slope) - dot(rates, pushes)
 
 # %% ../../../nbs/engine/walk/pivots.ipynb #f51b1638
@@ -140,24 +150,27 @@ def set_slopes(pivots: Pivots, u_slope: float) -> None:
     for a in range(d):  # an input is a fall in the dual if the column was active, and else its coefficient
         slope[flipped[a]] = rates[a] if flipped[a] < k else -rates[a]
 
-# %% ../../../nbs/engine/walk/pivots.ipynb #3736b2ed
+# %% ../../../nbs/engine/walk/pivots.ipynb #c6cacfd4
 @kernel
-def distance_to_boundary(value: Any, slope: Any, low: Any, high: Any) -> Any:
+def distance_to_boundary(value: Any, slope: Any, low: Any, high: Any, still: Any) -> Any:
     """How far the walk can go before a value reaches `low` or `high`."""
-    return where(slope > 0, high - value, value - low) / abs(slope)
+    return where(abs(slope) <= still, inf, where(slope > 0, high - value, value - low) / abs(slope))
 
-# %% ../../../nbs/engine/walk/pivots.ipynb #f48afac9
-def nearest_boundary(pivots: Pivots) -> int:
+# %% ../../../nbs/engine/walk/pivots.ipynb #2f774ddf
+def nearest_boundary(pivots: Pivots, rounding: float) -> int:
     """The place of the column that reaches its boundary first. A distance that is negative or NaN wins."""
     c = len(pivots.low)
-    return int(np.argmin(distance_to_boundary(pivots.value[:c], pivots.slope[:c], pivots.low, pivots.high)))
+    still = rounding * pivots.unit
+    return int(
+        np.argmin(distance_to_boundary(pivots.value[:c], pivots.slope[:c], pivots.low, pivots.high, still))
+    )
 
-# %% ../../../nbs/engine/walk/pivots.ipynb #6ca1d869
+# %% ../../../nbs/engine/walk/pivots.ipynb #00c9ea46
 PLACE_BITS = 2**12 - 1  # room for a place among 4,096 columns, at the cost of a distance's last 12 bits
 
 
 @loop_for(nearest_boundary)
-def nearest_boundary_loop(pivots: Pivots) -> int:
+def nearest_boundary_loop(pivots: Pivots, rounding: float) -> int:
     """`nearest_boundary`, compiled.
 
     A search for the position of a minimum does not vectorise, but one for the least integer does.
@@ -167,23 +180,17 @@ def nearest_boundary_loop(pivots: Pivots) -> int:
     slope = pivots.slope
     low = pivots.low
     high = pivots.high
+    unit = pivots.unit
     best = np.iinfo(np.int64).max
     for place in range(len(low)):
-        distance = distance_to_boundary(value[place], slope[place], low[place], high[place])
+        distance = distance_to_boundary(
+            value[place], slope[place], low[place], high[place], rounding * unit[place]
+        )
         bits: Any = np.float64(distance).view(np.int64)
         best = min(best, (bits & ~PLACE_BITS) | place)
     return best & PLACE_BITS
 
-# %% ../../../nbs/engine/walk/pivots.ipynb #6e870de0
-@kernel
-def update_inverse(pivots: Pivots, size: int, factor: float) -> None:
-    """Add `factor` times the outer product of `border` to the inverse, which has `size` rows."""
-    border = pivots.border[:size]
-    inverse = pivots.inverse
-    for a in range(size):
-        add_scaled(border, factor * border[a], inverse[a])
-
-# %% ../../../nbs/engine/walk/pivots.ipynb #ab5c7776
+# %% ../../../nbs/engine/walk/pivots.ipynb #79180c0d
 @kernel
 def add_flip(pivots: Pivots, place: int) -> float:
     """Border the inverse with a column that has not flipped. Return the pivot."""
@@ -194,18 +201,18 @@ def add_flip(pivots: Pivots, place: int) -> float:
     border = pivots.border
     inverse = pivots.inverse
     gather(column, pivots.flipped[:d], among_flipped)
+    corner_times(inverse, among_flipped, border)
     for a in range(d):
-        border[a] = dot(among_flipped, inverse[a])
         inverse[a, d] = 0.0
     clear(inverse[d, : d + 1])
     pivot = column[place] - dot(among_flipped, border)
     border[d] = -1.0
-    update_inverse(pivots, d + 1, 1 / pivot)
+    add_outer(border[: d + 1], 1 / pivot, inverse)
     pivots.flipped[d] = place
     pivots.n_flipped = d + 1
     return pivot
 
-# %% ../../../nbs/engine/walk/pivots.ipynb #510e73b7
+# %% ../../../nbs/engine/walk/pivots.ipynb #2ae292c2
 @kernel
 def undo_flip(pivots: Pivots, at: int) -> float:
     """Take the flipped column `at` out of the inverse, and put the last one there. Return the pivot."""
@@ -213,7 +220,7 @@ def undo_flip(pivots: Pivots, at: int) -> float:
     inverse = pivots.inverse
     pivot = inverse[at, at]
     copy(inverse[at, :d], pivots.border)
-    update_inverse(pivots, d, -1 / pivot)
+    add_outer(pivots.border[:d], -1 / pivot, inverse)
     copy(inverse[d - 1, :d], inverse[at])
     for a in range(d):
         inverse[a, at] = inverse[a, d - 1]
@@ -230,7 +237,7 @@ def position_of(wanted: int, entries: Ints) -> int:
             return at
     return len(entries)
 
-# %% ../../../nbs/engine/walk/pivots.ipynb #f1cb4a60
+# %% ../../../nbs/engine/walk/pivots.ipynb #f75fcfcf
 @kernel
 def set_band(pivots: Pivots, place: int, lam: float) -> None:
     """Give the inactive column at `place` the penalty `lam`, within which its dual must stay."""
@@ -247,6 +254,7 @@ def flip(pivots: Pivots, place: int) -> bool:
         return False
     pivot = undo_flip(pivots, at) if at < pivots.n_flipped else add_flip(pivots, place)
     lam = pivots.lam[place]
+    pivots.unit[place] = 1 / pivots.unit[place]
 
     if pivots.is_active[place]:
         pivots.value[place] = lam if pivots.low[place] == 0 else -lam

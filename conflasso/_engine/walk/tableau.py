@@ -6,7 +6,7 @@
 __all__ = ['ENTRY_SPREADS', 'RESID_SHARE', 'ALWAYS_CARRIED', 'WORTH_LEAVING_OUT', 'SMALL_PIVOT', 'MOST_ENTRIES', 'NO_COLUMNS',
            'Tableau', 'choose_carried', 'tableau_entries', 'carried_rows', 'build_tableau']
 
-# %% ../../../nbs/engine/walk/tableau.ipynb #b3caf9b3
+# %% ../../../nbs/engine/walk/tableau.ipynb #a9a803dd
 from math import hypot, sqrt
 from typing import NamedTuple
 
@@ -16,10 +16,11 @@ from ..problem.columns import Columns, as_columns, as_dense, as_matrix
 from ..problem.table import Problem, Table, times_columns
 from ..runtime.kernels import Floats, Ints, Matrix
 from ..runtime.sharing import NO_FORK
+from ..runtime.vectors import patternless
 from ..solve.state import Start
 from .piece import Watch
 
-# %% ../../../nbs/engine/walk/tableau.ipynb #c01f7097
+# %% ../../../nbs/engine/walk/tableau.ipynb #85301608
 class Tableau(NamedTuple):
     """How the training solution responds to each of c carried columns, of which the first k are active.
 
@@ -37,8 +38,10 @@ class Tableau(NamedTuple):
     n_table_rows: int
     positive: bool
     response_norm: float
+    probe: Floats  # shape (c,): the values' slopes were the responses to move in a direction of no pattern
     duals: Floats  # shape (p + 1,): the training dual of every column, carried or not
-    every_lam: Floats  # shape (p + 1,): and its penalty
+    every_lam: Floats  # shape (p + 1,): this and the next are its penalties
+    every_rho: Floats
     complete: bool  # whether every column that can enter is carried
 
 # %% ../../../nbs/engine/walk/tableau.ipynb #129f1103
@@ -102,7 +105,7 @@ def carried_rows(problem: Problem, watch: Watch, carried: Ints) -> Matrix:
         return rows
     return np.hstack([rows, as_dense(as_matrix(watch.columns)[:, carried]).T])
 
-# %% ../../../nbs/engine/walk/tableau.ipynb #5aac960a
+# %% ../../../nbs/engine/walk/tableau.ipynb #02565bab
 NO_COLUMNS = np.empty(0, np.int64)
 
 
@@ -129,6 +132,7 @@ def build_tableau(
     rows = carried_rows(problem, watch, carried)
     with NO_FORK:
         entries = tableau_entries(rows, n, start.factor, start.rho[carried])
+        probe = -(entries[:, c : c + n] @ patternless(n))
         watched_resid = watch.response - start.coef @ rows[:k, n:]
     inactive_duals = duals[carried[k:]]
     dual_signs = np.ones(c - k) if problem.positive else np.where(inactive_duals < 0, -1.0, 1.0)
@@ -145,7 +149,9 @@ def build_tableau(
         n_table_rows=n,
         positive=problem.positive,
         response_norm=start.response_norm,
+        probe=probe,
         duals=duals,
         every_lam=start.lam,
+        every_rho=start.rho,
         complete=not left_out[1:].any(),
     )
