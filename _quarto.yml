@@ -118,6 +118,13 @@ website:
               - nbs/engine/sets/intervals.ipynb
               - nbs/engine/sets/p_values.ipynb
               - nbs/engine/sets/trace.ipynb
+          - section: Fitted scale
+            contents:
+              - nbs/engine/fitted_scale/quartics.ipynb
+              - nbs/engine/fitted_scale/moments.ipynb
+              - nbs/engine/fitted_scale/comparisons.ipynb
+              - nbs/engine/fitted_scale/readers.ipynb
+              - nbs/engine/fitted_scale/answers.ipynb
           - section: Tuning
             contents:
               - nbs/engine/tuning/null_fit.ipynb

@@ -100,7 +100,7 @@ def _read_for(self: "ConformalLasso", X: Any) -> tuple[FittedModel, CallRows]:
     check_parameters(self, model.fit.settings)
     return model, call_rows(model, X)
 
-# %% ../nbs/library/estimator.ipynb #9d5d795b
+# %% ../nbs/library/estimator.ipynb #db48fffe
 def _predict_set(
     self: "ConformalLasso",
     X: ArrayLike,
@@ -108,7 +108,7 @@ def _predict_set(
     y_range: tuple[float, float] | None = None,
     *,
     side: str = "both",
-    scale: PerRow = None,
+    scale: PerRow | str = None,
     weights: PerRow = None,
     strata: PerRow = None,
     sample_weight: ArrayLike | None = None,
@@ -122,12 +122,13 @@ def _predict_set(
         y_range: None gives every component that meets the search window, each to its true end.
             `(low, high)` cuts the set to that range. `(-inf, inf)` gives the whole set.
         side: "upper" or "lower" gives a one-sided bound.
-        scale: Rank each residual divided by this: a pair (training values, new values), or a function of
+        scale: "fitted" lets the width follow the prediction, by a scale that is fitted on all n + 1 rows.
+            Or rank each residual divided by a pair (training values, new values), or by a function of
             the rows. A function sees the columns that this model sees, so in a Pipeline it sees the
             *transformed* ones. `ConformalPipeline` gives it the raw ones.
-        weights: Weigh each row in the ranking, for covariate shift. It has the same two forms.
-        strata: Rank each row only among training rows with its label, for coverage within each group. It has
-            the same two forms, and labels may be numbers, text or categories.
+        weights: Weigh each row in the ranking, for covariate shift. It is a pair or a function.
+        strata: Rank each row only among training rows with its label, for coverage within each group. It is
+            a pair or a function, and labels may be numbers, text or categories.
         sample_weight: Shape (m,), or one number: the new rows' own positive weights in the fit.
             They are needed if the training rows' differ.
         progress: Show a progress bar.
@@ -146,7 +147,7 @@ def _predict_set(
     sets = find_sets(model, rows, confidence, y_range, options, self.n_jobs, progress)
     return sets_for(confidence, sets)
 
-# %% ../nbs/library/estimator.ipynb #04571a3c
+# %% ../nbs/library/estimator.ipynb #e53f0274
 def _predict_interval(
     self: "ConformalLasso",
     X: ArrayLike,
@@ -154,7 +155,7 @@ def _predict_interval(
     y_range: tuple[float, float] | None = None,
     *,
     side: str = "both",
-    scale: PerRow = None,
+    scale: PerRow | str = None,
     weights: PerRow = None,
     strata: PerRow = None,
     sample_weight: ArrayLike | None = None,
@@ -176,7 +177,7 @@ def _predict_interval(
     sets = find_sets(model, rows, confidence, y_range, options, self.n_jobs, progress)
     return hulls_for(confidence, sets)
 
-# %% ../nbs/library/estimator.ipynb #d006dd30
+# %% ../nbs/library/estimator.ipynb #4d54f47b
 def _predict(
     self: "ConformalLasso",
     X: ArrayLike,
@@ -185,7 +186,7 @@ def _predict(
     *,
     y_range: tuple[float, float] | None = None,
     side: str = "both",
-    scale: PerRow = None,
+    scale: PerRow | str = None,
     weights: PerRow = None,
     strata: PerRow = None,
     sample_weight: ArrayLike | None = None,
@@ -223,14 +224,14 @@ def _predict(
     sets = find_sets(model, rows, confidence, y_range, options, self.n_jobs, progress)
     return sets[0].predictions, hulls_for(confidence, sets)
 
-# %% ../nbs/library/estimator.ipynb #ffd4ac0f
+# %% ../nbs/library/estimator.ipynb #2ff0a0cc
 def _p_value(
     self: "ConformalLasso",
     X: ArrayLike,
     y: ArrayLike,
     *,
     side: str = "both",
-    scale: PerRow = None,
+    scale: PerRow | str = None,
     weights: PerRow = None,
     strata: PerRow = None,
     sample_weight: ArrayLike | None = None,
@@ -253,7 +254,7 @@ def _p_value(
     )
     return p_values_at(model, rows, candidates, options, self.n_jobs, progress)[:, 0]
 
-# %% ../nbs/library/estimator.ipynb #7043d4a7
+# %% ../nbs/library/estimator.ipynb #5246a8d4
 def _on_grid(
     self: "ConformalLasso", X: Any, y_values: Any, options: RankingOptions, progress: bool
 ) -> Floats:
@@ -271,7 +272,7 @@ def _p_value_curve(
     y_values: ArrayLike,
     *,
     side: str = "both",
-    scale: PerRow = None,
+    scale: PerRow | str = None,
     weights: PerRow = None,
     strata: PerRow = None,
     sample_weight: ArrayLike | None = None,
@@ -297,7 +298,7 @@ def _predict_cdf(
     X: ArrayLike,
     y_values: ArrayLike,
     *,
-    scale: PerRow = None,
+    scale: PerRow | str = None,
     weights: PerRow = None,
     strata: PerRow = None,
     sample_weight: ArrayLike | None = None,

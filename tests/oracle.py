@@ -101,6 +101,15 @@ def tuned_refit(X, y, *settings):
     return best
 
 
+def fitted_scale(y, resid, rounding):
+    """Each row's scale, over the mean absolute residual, by its definition."""
+    size, centred = np.abs(resid), y - resid - np.mean(y - resid)
+    if size.mean() <= rounding or centred.std() <= rounding:
+        return np.ones(len(y))
+    slope = np.mean(size * centred) / centred.var()
+    return np.clip(1 + slope * centred / size.mean(), 1 / 1.5, 1.5)
+
+
 def without_rare(X, factor, min_count):
     """The penalty factors, with infinity for each column that `min_count` leaves out of the rows `X`."""
     if min_count == 1:
@@ -129,6 +138,7 @@ class Problem:
     sample_weight: np.ndarray | None = None
     strata: np.ndarray | None = None
     min_count: int = 1
+    fitted_scale: bool = False
 
     def fit(self, form=np.asarray):
         settings = self.lam, self.rho, self.fit_intercept, self.standardize
@@ -148,6 +158,7 @@ class Problem:
     def options(self, rows=1):
         given = {"scale": self.scale, "weights": self.weights, "strata": self.strata}
         pairs = {name: (v[:-1], np.full(rows, v[-1])) for name, v in given.items() if v is not None}
+        pairs |= {"scale": "fitted"} if self.fitted_scale else {}
         return {"side": self.side, "sample_weight": self.own_weight, **pairs}
 
     def predict_set(self, y_range=(-np.inf, np.inf), model=None):
@@ -170,6 +181,7 @@ class Problem:
         resid = tuned_refit(X, y, *settings)[1] if self.lam == "gcv" else refit(X, y, self.lam, *settings)[0]
         scores = {"both": np.abs(resid), "upper": resid, "lower": -resid}[self.side]
         size = np.linalg.norm(y - y[0] * self.fit_intercept) + 1e-3 * np.abs(y).max()
+        scale = fitted_scale(y, resid, tie * size) if self.fitted_scale else scale
         counts = scores / scale >= scores[-1] / scale[-1] - tie * size / scale.min()
         return weights[counts].sum() / weights.sum() if weights.any() else 1.0
 

@@ -4,7 +4,8 @@
 
 # %% auto #0
 __all__ = ['SIDES', 'LEAST_SCALE', 'SHAVE', 'ALWAYS_MET', 'MOST_STRATA_LISTED', 'RankingOptions', 'require', 'normalised_scales',
-           'normalised_weights', 'stratum_codes', 'as_scores', 'find_thresholds', 'explain_whole_line']
+           'normalised_weights', 'stratum_codes', 'is_fitted_scale', 'as_scores', 'find_thresholds',
+           'explain_whole_line']
 
 # %% ../../nbs/library/inputs/ranking.ipynb #cada9e5a
 from math import ceil
@@ -18,12 +19,12 @@ from .frames import row_index
 from .per_row import CallRows, PerRow, new_sample_weight
 from .warnings import warn
 
-# %% ../../nbs/library/inputs/ranking.ipynb #692e4b1b
+# %% ../../nbs/library/inputs/ranking.ipynb #8ea6bf15
 class RankingOptions(NamedTuple):
     """The arguments of `predict_set` that decide how residuals are ranked, as the caller gave them."""
 
     side: str = "both"
-    scale: PerRow = None
+    scale: PerRow | str = None
     weights: PerRow = None
     strata: PerRow = None
     sample_weight: Any = None
@@ -71,7 +72,14 @@ def stratum_codes(rows: CallRows, strata: PerRow) -> tuple[list[Any], Ints]:
     old, new = rows.pair(strata, "strata")
     return encode(as_labels(old, "strata (training rows)", n), as_labels(new, "strata (new rows)", m))
 
-# %% ../../nbs/library/inputs/ranking.ipynb #47d0777e
+# %% ../../nbs/library/inputs/ranking.ipynb #f3637e3f
+def is_fitted_scale(scale: Any) -> bool:
+    """Whether `scale` asks for one that is fitted inside the conformal step. Any other text is refused."""
+    if isinstance(scale, str) and scale != "fitted":
+        raise ValueError(f'scale must be "fitted", a function of X, or a pair of arrays; got {scale!r}.')
+    return isinstance(scale, str)
+
+
 def as_scores(rows: CallRows, options: RankingOptions) -> tuple[Scores, list[Any]]:
     """The ranking in the engine's form, and the strata's labels."""
     if not isinstance(options.side, str) or options.side not in SIDES:
@@ -79,9 +87,11 @@ def as_scores(rows: CallRows, options: RankingOptions) -> tuple[Scores, list[Any
     n = len(rows.held.y)
     m = rows.X.shape[0]
     ranked = slice(None) if rows.held.weight is None else rows.held.weight > 0
-    scale, new_scale = rows.numbers(options.scale, "scale")
+    fitted_scale = is_fitted_scale(options.scale)
+    fixed_scale = None if isinstance(options.scale, str) else options.scale
+    scale, new_scale = rows.numbers(fixed_scale, "scale")
     weight, new_weight = rows.numbers(options.weights, "weights")
-    if options.scale is not None:
+    if fixed_scale is not None:
         scale, new_scale = normalised_scales(scale, new_scale)
     if options.weights is not None:
         weight, new_weight = normalised_weights(weight, new_weight, ranked)
@@ -95,6 +105,7 @@ def as_scores(rows: CallRows, options: RankingOptions) -> tuple[Scores, list[Any
         stratum=codes[:n][ranked],
         new_stratum=codes[n:],
         sample_weight=new_sample_weight(rows.held, options.sample_weight, m, row_index(rows.given)),
+        fitted_scale=fitted_scale,
     )
     return scores, labels
 

@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['call_rows', 'find_sets', 'sets_for', 'hulls_for', 'p_values_at']
 
-# %% ../../nbs/library/model/queries.ipynb #d67e1ccf
+# %% ../../nbs/library/model/queries.ipynb #61cb4519
 from typing import Any
 
 import numpy as np
 
+from .._engine.fitted_scale.answers import intervals_for, p_values_for
 from .._engine.runtime.workers import progress_bar
-from .._engine.sets.intervals import SetRequest, find_intervals
-from .._engine.sets.p_values import find_p_values
+from .._engine.sets.intervals import SetRequest
 from .._engine.tuning.tuned_sets import tuned_intervals, tuned_p_values
 from .._inputs.advice import absurd_intervals, check_rare_labels
 from .._inputs.arguments import as_jobs, as_levels, as_range, default_windows
@@ -29,7 +29,7 @@ def call_rows(model: FittedModel, X: Any) -> CallRows:
     matrix = as_features(X, columns=len(model.fit.line.coef))
     return CallRows(model.fit.training.held, matrix, X, model.record.types, model.record.row_hashes)
 
-# %% ../../nbs/library/model/queries.ipynb #99394ddd
+# %% ../../nbs/library/model/queries.ipynb #6971db03
 def find_sets(
     model: FittedModel,
     rows: CallRows,
@@ -52,7 +52,7 @@ def find_sets(
 
     with progress_bar(m, progress) as report:
         if model.ladder is None:
-            intervals = find_intervals(model.fit, request, n_jobs, report)
+            intervals = intervals_for(model.fit, request, n_jobs, report)
         else:
             intervals = tuned_intervals(model.ladder, request, n_jobs, report)
     level_of = intervals["level"]
@@ -84,7 +84,7 @@ def hulls_for(confidence: Any, sets: list[PredictionSets]) -> Floats:
         return np.stack([each.hulls for each in sets], axis=-1)
     return sets[0].hulls
 
-# %% ../../nbs/library/model/queries.ipynb #6fafe322
+# %% ../../nbs/library/model/queries.ipynb #1df32294
 def p_values_at(
     model: FittedModel,
     rows: CallRows,
@@ -98,5 +98,5 @@ def p_values_at(
     n_jobs = as_jobs(n_jobs)
     with progress_bar(len(candidates), progress) as report:
         if model.ladder is None:
-            return find_p_values(model.fit, rows.X, candidates, scores, n_jobs, report)
+            return p_values_for(model.fit, rows.X, candidates, scores, n_jobs, report)
         return tuned_p_values(model.ladder, rows.X, candidates, scores, n_jobs, report)

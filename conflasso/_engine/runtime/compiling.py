@@ -45,7 +45,7 @@ def example_of(annotation: Any) -> Any:
     array.flags.writeable = layout.writeable
     return array
 
-# %% ../../../nbs/engine/runtime/compiling.ipynb #9bf5a00f
+# %% ../../../nbs/engine/runtime/compiling.ipynb #cacb8065
 class Entry(Generic[Arguments, Result]):
     """A kernel that Python calls. It runs compiled, without the GIL, if it can, and otherwise as it stands.
 
@@ -66,6 +66,7 @@ class Entry(Generic[Arguments, Result]):
             self.name += f"_{first_argument.__name__}"
             self.annotations[0] = first_argument
         self.team = team
+        self.on_demand = False  # whether it is compiled only when one like it is needed
         self.in_engine = function.__module__.startswith(ENGINE)  # only these are cached
         self.machine_code: Any = None
         self.cache_was_tried = False
@@ -88,7 +89,8 @@ class Entry(Generic[Arguments, Result]):
         if not self.cache_was_tried and not jit_is_disabled():
             load_from_cache(self)
         if self.machine_code is None and (work > BIG_WORK or Entry.uncompiled_seconds > PATIENCE):
-            compile_entries(Entry.everyone if self.in_engine else [self])
+            wanted = [entry for entry in Entry.everyone if self.on_demand or not entry.on_demand]
+            compile_entries(wanted if self.in_engine else [self])
         return self.machine_code is not None
 
 # %% ../../../nbs/engine/runtime/compiling.ipynb #8150d63e

@@ -129,9 +129,9 @@ def add_outer_loop(vector: Floats, factor: float, matrix: Matrix) -> None:
         for j in range(len(vector)):
             matrix[i, j] += scaled * vector[j]
 
-# %% ../../../nbs/engine/runtime/vectors.ipynb #c93d6231
+# %% ../../../nbs/engine/runtime/vectors.ipynb #d8534e34
 def patternless(n: int) -> Floats:
-    """Shape (n,): a fixed vector, with entries of about 1, to which no vector from real data is orthogonal."""
+    """Shape (n,): a fixed vector, with entries of about 1, to which no real data are orthogonal."""
     return np.cos(np.arange(1.0, n + 1) ** 2)
 
 

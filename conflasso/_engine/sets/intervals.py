@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['INTERVAL', 'SERVED_SHARE', 'BUDGETS', 'TYPICAL_SCALE', 'OWN_FIT_ALLOWANCE', 'MOST_COLUMNS_FOR_LEVERAGE', 'SHORT_WALK',
            'SetRequest', 'union', 'meets', 'cut_to', 'View', 'deciding_range', 'stratum_band', 'band_views', 'views',
-           'reach_of_window', 'guess_furthest', 'leverages_if_useful', 'working_window', 'as_intervals',
+           'reach_of_window', 'guess_furthest', 'leverages_if_useful', 'working_window', 'as_intervals', 'search_for',
            'find_intervals']
 
 # %% ../../../nbs/engine/sets/intervals.ipynb #0c969852
@@ -227,21 +227,10 @@ def as_intervals(fit: Fit, request: SetRequest, stretches: Records, max_shift: f
     holds_origin = (stretches["low"] <= 0) & (stretches["high"] >= 0)
     return intervals[holds_origin | meets(intervals, request.window)]
 
-# %% ../../../nbs/engine/sets/intervals.ipynb #ce7307f9
-def find_intervals(
-    fit: Fit, request: SetRequest, n_jobs: int | None = None, report: Report = None
-) -> Records:
-    """The `INTERVAL`s of the sets, which are disjoint, and sorted by level, row and position.
-
-    Raises:
-        ExactnessError: If some row's set cannot be decided in floating point.
-    """
-    m, p = request.X.shape
-    if m == 0:
-        return np.empty(0, INTERVAL)
-    check_range(fit, request.X)
+# %% ../../../nbs/engine/sets/intervals.ipynb #852b378d
+def search_for(fit: Fit, request: SetRequest) -> tuple[Search, Wanted]:
+    """The request as a reader takes it, with every training row ranked."""
     scores = request.scores
-    call = Call(fit, UsersRows(request.X, scores.sample_weight), read_stretches, n_jobs, report)
     ranking = ranking_of(fit.training, scores)
     wanted = Wanted(
         window=working_window(fit, request, ranking.max_shift),
@@ -250,14 +239,32 @@ def find_intervals(
         stratum=scores.new_stratum,
         leverage=leverages_if_useful(fit, request),
     )
-    open_ended = min(fit.table.n, p) > SHORT_WALK
+    open_ended = min(fit.table.n, request.X.shape[1]) > SHORT_WALK
+    return Search(ranking, request.cut, open_ended), wanted
+
+
+def find_intervals(
+    fit: Fit, request: SetRequest, n_jobs: int | None = None, report: Report = None
+) -> Records:
+    """The `INTERVAL`s of the sets, which are disjoint, and sorted by level, row and position.
+
+    Raises:
+        ExactnessError: If some row's set cannot be decided in floating point.
+    """
+    m = request.X.shape[0]
+    if m == 0:
+        return np.empty(0, INTERVAL)
+    check_range(fit, request.X)
+    call = Call(fit, UsersRows(request.X, request.scores.sample_weight), read_stretches, n_jobs, report)
+    search, wanted = search_for(fit, request)
+    ranking = search.ranking
     furthest = guess_furthest(fit, ranking, wanted)
 
     todo = np.arange(m)
     parts = []
     for view in views(fit, ranking, wanted):
         plan = call.plan(len(todo), view.watch, furthest)
-        search = Search(view.ranking, request.cut, open_ended)
+        search = search._replace(ranking=view.ranking)
         found, todo = call.walk(plan, search, wanted._replace(thresholds=view.thresholds), todo)
         parts.append(found)
         if not len(todo):

@@ -4,15 +4,15 @@
 
 # %% auto #0
 __all__ = ['COUNT', 'MOST_GROUPS', 'ROWS_PER_GROUP', 'BUDGET_SAFETY', 'LEAST_BUDGET', 'SCORE_SAFETY', 'FEW_CANDIDATES',
-           'MOST_REPEATED', 'Counting', 'Candidates', 'read_counts', 'count_in_bands', 'find_counts', 'as_p_values',
-           'find_p_values']
+           'MOST_REPEATED', 'Counting', 'Candidates', 'first_candidate', 'candidate_error', 'read_counts',
+           'count_in_bands', 'working_candidates', 'find_counts', 'as_p_values', 'find_p_values']
 
-# %% ../../../nbs/engine/sets/p_values.ipynb #5a7d9589
+# %% ../../../nbs/engine/sets/p_values.ipynb #06e4e678
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..runtime.kernels import Floats, Ints, Matrix
+from ..runtime.kernels import Floats, Ints, Matrix, kernel
 from ..runtime.records import append, as_records, new_list
 from ..runtime.vectors import EPSILON
 from ..runtime.workers import Report
@@ -33,6 +33,7 @@ from ..solve.faults import Fault
 from ..solve.fit import Fit, check_range
 from ..solve.updates import LARGEST_VALUE
 from ..walk.driver import Call, UsersRows
+from ..walk.piece import Piece
 from ..walk.readers import Plan, Reader, Reading, Setup, new_walker
 
 # %% ../../../nbs/engine/sets/p_values.ipynb #189a6eef
@@ -61,7 +62,25 @@ class Candidates(NamedTuple):
     scale: Floats
     stratum: Ints
 
-# %% ../../../nbs/engine/sets/p_values.ipynb #30bcd711
+# %% ../../../nbs/engine/sets/p_values.ipynb #6b4a50ef
+@kernel
+def first_candidate(piece: Piece, values: Floats) -> tuple[int, float]:
+    """For a walk just begun: the place of the first candidate ahead, and the distance to the last."""
+    n_below = 0
+    for value in values:
+        n_below += value < piece.origin
+    if piece.direction > 0:
+        return n_below, abs(values[len(values) - 1] - piece.origin)
+    return n_below - 1, abs(values[0] - piece.origin)
+
+
+@kernel
+def candidate_error(piece: Piece, candidates: Candidates, place: int) -> float:
+    """How far rounding may have moved the step at which the walk meets a candidate."""
+    value = candidates.values[piece.row, place]
+    return EPSILON * (abs(candidates.offset[piece.row]) + 2 * abs(value) + 2 * abs(piece.origin))
+
+
 @Reader
 def read_counts(setup: Setup, counting: Counting, candidates: Candidates) -> Reading:
     """The `COUNT` at each candidate of each row."""
@@ -74,12 +93,7 @@ def read_counts(setup: Setup, counting: Counting, candidates: Candidates) -> Rea
         values = candidates.values[row]
         for direction in (1.0, -1.0):
             piece = walker.begin(row, direction)
-            n_below = 0
-            for value in values:
-                n_below += value < piece.origin
-            place = n_below if direction > 0 else n_below - 1
-            remaining = abs(values[width - 1 if direction > 0 else 0] - piece.origin)
-
+            place, remaining = first_candidate(piece, values)
             while 0 <= place < width and walker.next_piece(remaining):
                 if rests_on_rounding(piece, rivals):
                     walker.give_up(Fault.UNRESOLVED)
@@ -93,9 +107,7 @@ def read_counts(setup: Setup, counting: Counting, candidates: Candidates) -> Rea
                     score = abs(resid) if own.side == BOTH else own.side * resid
                     if not counting.least_score <= score <= counting.most_score:
                         walker.give_up(Fault.OVER_BUDGET)
-                    error = EPSILON * (
-                        abs(candidates.offset[row]) + 2 * abs(values[place]) + 2 * abs(piece.origin)
-                    )
+                    error = candidate_error(piece, candidates, place)
                     count = append(found)
                     count["row"] = row
                     count["place"] = place
@@ -163,30 +175,34 @@ def count_in_bands(call: Call, ranking: Ranking, candidates: Candidates) -> tupl
     counts[found["row"]] += found["count"]
     return counts, np.union1d(np.flatnonzero(~modest), over_budget)
 
-# %% ../../../nbs/engine/sets/p_values.ipynb #0ea0cd36
+# %% ../../../nbs/engine/sets/p_values.ipynb #534696df
+def working_candidates(fit: Fit, values: Matrix, scores: Scores) -> Candidates:
+    """Each new row's candidates, which are given in the user's units."""
+    units = fit.table.units
+    with np.errstate(over="ignore"):  # the count has long stopped changing by the largest value
+        working = np.clip(units.response(values, scores.sample_weight), -LARGEST_VALUE, LARGEST_VALUE)
+    return Candidates(
+        values=np.ascontiguousarray(working),
+        offset=-units.response(np.zeros(len(values)), scores.sample_weight),
+        scale=working_scale(fit.training, scores),
+        stratum=scores.new_stratum,
+    )
+
+
 def find_counts(
     fit: Fit, X: Any, values: Matrix, scores: Scores, n_jobs: int | None, report: Report
 ) -> Matrix:
     """Shape (m, G): the training weight that counts at each candidate. Each row's `values` are in order."""
     m, width = values.shape
-    units = fit.table.units
-    weight = scores.sample_weight
-    call = Call(fit, UsersRows(X, weight), read_counts, n_jobs, report, effort=width)
+    call = Call(fit, UsersRows(X, scores.sample_weight), read_counts, n_jobs, report, effort=width)
     ranking = ranking_of(fit.training, scores)
-    with np.errstate(over="ignore"):  # the count has long stopped changing by the largest value
-        working = np.clip(units.response(values, weight), -LARGEST_VALUE, LARGEST_VALUE)
-    candidates = Candidates(
-        values=np.ascontiguousarray(working),
-        offset=-units.response(np.zeros(m), weight),
-        scale=working_scale(fit.training, scores),
-        stratum=scores.new_stratum,
-    )
+    candidates = working_candidates(fit, values, scores)
     counts = np.zeros((m, width))
     todo = np.arange(m)
     if fit.table.summarised and width == 1 and not call.workers.remote:
         counts[:, 0], todo = count_in_bands(call, ranking, candidates)
     if len(todo):
-        plan = call.plan(len(todo), watch_every_row(fit.training), reach_of_window(fit, working))
+        plan = call.plan(len(todo), watch_every_row(fit.training), reach_of_window(fit, candidates.values))
         found, _ = call.walk(plan, Counting(ranking, -np.inf, np.inf), candidates, todo)
         counts[found["row"], found["place"]] = found["count"]
     return counts

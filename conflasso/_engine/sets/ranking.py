@@ -16,7 +16,7 @@ from ..runtime.kernels import Floats, Ints, kernel, loop_for, workspace
 from ..runtime.vectors import EPSILON
 from ..walk.piece import OWN_ROWS, Watch
 
-# %% ../../../nbs/engine/sets/ranking.ipynb #5d419f14
+# %% ../../../nbs/engine/sets/ranking.ipynb #decb0894
 # A side is the sign that turns a residual into a score. With BOTH, the score is the absolute residual.
 BOTH = 0.0
 UPPER = 1.0
@@ -34,6 +34,9 @@ class Scores(NamedTuple):
     stratum: Ints
     new_stratum: Ints
     sample_weight: Floats | None = None  # the new rows' weights in the fit
+    fitted_scale: bool = (
+        False  # whether each refit also fits the scale; `scale` and `new_scale` are then ones
+    )
 
     def totals(self) -> Floats:
         """Shape (m,): the training weight that each new row is ranked among."""
