@@ -100,7 +100,7 @@ def _read_for(self: "ConformalLasso", X: Any) -> tuple[FittedModel, CallRows]:
     check_parameters(self, model.fit.settings)
     return model, call_rows(model, X)
 
-# %% ../nbs/library/estimator.ipynb #db48fffe
+# %% ../nbs/library/estimator.ipynb #d37c90e5
 def _predict_set(
     self: "ConformalLasso",
     X: ArrayLike,
@@ -122,10 +122,11 @@ def _predict_set(
         y_range: None gives every component that meets the search window, each to its true end.
             `(low, high)` cuts the set to that range. `(-inf, inf)` gives the whole set.
         side: "upper" or "lower" gives a one-sided bound.
-        scale: "fitted" lets the width follow the prediction, by a scale that is fitted on all n + 1 rows.
-            Or rank each residual divided by a pair (training values, new values), or by a function of
-            the rows. A function sees the columns that this model sees, so in a Pipeline it sees the
-            *transformed* ones. `ConformalPipeline` gives it the raw ones.
+        scale: Divide each residual by a scale before ranking, so that the width follows the noise.
+            "fitted" learns one that rises or falls with the prediction, from all n + 1 rows, which keeps
+            the guarantee. Your own is a pair (training values, new values), or a function of the rows.
+            A function sees the columns that this model sees, so in a Pipeline it sees the *transformed*
+            ones. `ConformalPipeline` gives it the raw ones.
         weights: Weigh each row in the ranking, for covariate shift. It is a pair or a function.
         strata: Rank each row only among training rows with its label, for coverage within each group. It is
             a pair or a function, and labels may be numbers, text or categories.
@@ -395,7 +396,7 @@ def _forget(self: "ConformalLasso", row_positions: ArrayLike | slice) -> "Confor
     positions = as_positions(row_positions, len(model.fit.training.held.y))
     return _swap_in(self, without_rows(model, positions))
 
-# %% ../nbs/library/estimator.ipynb #26741fc7
+# %% ../nbs/library/estimator.ipynb #96ee5886
 def _retune(self: "ConformalLasso", groups: ArrayLike | None = None) -> "ConformalLasso":
     """Fit again on the rows that the model holds now, so that a rule chooses the penalty afresh.
 
@@ -425,7 +426,15 @@ def _row_values(self: "ConformalLasso", source: PerRow, X: ArrayLike) -> tuple[A
 
     Returns:
         Its values for the training rows, shape (n,), and for `X`, shape (m,).
+
+    Raises:
+        ValueError: If `source` is neither. The scale "fitted" has no fixed values.
     """
+    if isinstance(source, str) and source == "fitted":
+        raise ValueError(
+            'scale="fitted" is learnt anew for each candidate, so it has no fixed value for a row. Pass it '
+            "to predict_set or predict_interval. Here, give a function of X or a pair of arrays."
+        )
     _, rows = _read_for(self, X)
     old, new = rows.pair(source, "given")
     return np.asarray(old), np.asarray(new)

@@ -224,7 +224,7 @@ def explore_methods(
 
     return Explorer(figure, draw, size=counter("grid size", 25, 5, 300), seed=counter("split seed", 0, 0, 50))
 
-# %% ../../nbs/explorers/choices.ipynb #0448e81e
+# %% ../../nbs/explorers/choices.ipynb #9231becc
 def find_column(model: ConformalLasso, column: int | str) -> tuple[int, str]:
     """The position and the name of a column that is given by either."""
     names = list(getattr(model, "feature_names_in_", [f"x{j}" for j in range(model.n_features_in_)]))
@@ -251,14 +251,14 @@ def explore_scores(
         model, confidence, sample_weight, strata: As for `explore_candidate`.
         X: Shape (m, p): new rows.
         scale, weights: As for `predict_set`. One that is left out gets an example, which rises along the
-            column.
+            column. The scale "fitted" is refused, since it has no fixed values to fade.
         column: The position or the name of the column to plot against.
 
     Returns:
         A widget.
 
     Raises:
-        ValueError: If there is no such column.
+        ValueError: If there is no such column, or `scale` is "fitted".
     """
     plain, new, (train, y, _) = twin(model), plain_rows(model, X), model.training_data()
     column, name = find_column(model, column)
