@@ -4,15 +4,16 @@
 
 # %% auto #0
 __all__ = ['choose_penalty', 'tuned_refit', 'GeneralPositionError', 'conformal_set', 'highest_rank', 'lasso', 'p_value', 'refit',
-           'walk', 'with_ridge']
+           'scaled_residuals', 'walk', 'with_ridge']
 
-# %% ../../nbs/tutorial/textbook.ipynb #f15e2c7c
+# %% ../../nbs/tutorial/textbook.ipynb #db9298b7
 from .conformal import highest_rank as highest_rank
 from .conformal import p_value as p_value
 from .continuation import GeneralPositionError as GeneralPositionError
 from .continuation import walk as walk
 from .elastic_net import conformal_set as conformal_set
 from .elastic_net import with_ridge as with_ridge
+from .fitted_scale import scaled_residuals as scaled_residuals
 from .kkt import lasso as lasso
 from .kkt import refit as refit
 from .tuning import choose_penalty as choose_penalty
@@ -27,6 +28,7 @@ _all_ = [
     "lasso",
     "p_value",
     "refit",
+    "scaled_residuals",
     "walk",
     "with_ridge",
 ]
