@@ -62,8 +62,8 @@ class _TableModel(ConformalPipeline):
         """Each coefficient under the name of its encoded column."""
         return dict(zip(self.get_feature_names_out(), self.coef_.tolist()))
 
-# %% ../nbs/library/table_model.ipynb #7278722e
-_DEFAULTS: dict[str, Any] = {"lam": "gcv", "min_count": 2, "standardize": True, "rho": 1.0}
+# %% ../nbs/library/table_model.ipynb #c8cc37cc
+_DEFAULTS: dict[str, Any] = {"lam": "gcv", "min_count": 2, "standardize": "range", "rho": 0.1}
 
 
 def table_model(**params: Any) -> ConformalPipeline:
@@ -76,7 +76,8 @@ def table_model(**params: Any) -> ConformalPipeline:
 
     Args:
         **params: Passed to `ConformalLasso`. Here the defaults are `lam="gcv"`, `min_count=2`,
-            `standardize=True` and `rho=1`, a small ridge penalty that bounds the set for an unseen label.
+            `standardize="range"` and `rho=0.1`, a small ridge penalty that bounds the set for an unseen
+            label. Pass `rho=0` for a table of numbers whose response has little noise.
 
     Returns:
         The model. Once fitted it also has `named_coef_`, a dict from names such as "mass", "mass is missing"

@@ -57,12 +57,12 @@ def frame_split(name: str, seed: int) -> tuple[pd.DataFrame, Floats, pd.DataFram
     new = slice(n, n + MOST_NEW_ROWS)
     return frame[:n], y[:n], frame[new], y[new]
 
-# %% ../../nbs/studies/raw_tables.ipynb #5213b775
+# %% ../../nbs/studies/raw_tables.ipynb #37984388
 FRAME_SPLITS = 20
-SLOW_SPLITS = 5
+SLOW_SPLITS = 3
 VARIANTS: dict[str, dict[str, Any]] = {
     "table_model": {},
-    "range": {"standardize": "range", "rho": 0.1},
+    "standardize": {"standardize": True, "rho": 1.0},
     "no ridge": {"rho": 0.0},
 }
 
@@ -87,9 +87,9 @@ def frame_intervals(method: str, X: pd.DataFrame, y: Floats, X_new: pd.DataFrame
 def frame_repetition(name: str, seed: int) -> Records:
     """A record for each method on one split of one table."""
     X, y, X_new, y_new = frame_split(name, seed)
-    methods = ["table_model", "range", "split"]
+    methods = ["table_model", "split"]
     if seed < SLOW_SPLITS:
-        methods += ["no ridge", "CV+"]
+        methods += ["standardize", "no ridge", "CV+"]
     records = []
     for method in methods:
         start = time.perf_counter()

@@ -90,7 +90,7 @@ def test_the_fit_is_that_of_an_encoder_of_all_rows():
     for i in range(30):
         rest = np.arange(30) != i
         p_values.append(table_model(lam=0.7).fit(X[rest], y[rest]).p_value(X[~rest], y[~rest])[0])
-        reference = ConformalLasso(0.7, rho=1.0, standardize=True, min_count=2).fit(whole[rest], y[rest])
+        reference = ConformalLasso(0.7, rho=0.1, standardize="range", min_count=2).fit(whole[rest], y[rest])
         assert p_values[-1] == pytest.approx(reference.p_value(whole[~rest], y[~rest])[0])
     np.testing.assert_allclose(np.sort(p_values), np.arange(1, 31) / 30)
 
@@ -117,7 +117,7 @@ def test_an_unseen_label_or_combination_gets_a_set_of_sensible_length():
     y = X.x + 3 * (X.town == "Ayr") - 3 * (X.town == "Ely") + rng.normal(size=N)
     new = pd.DataFrame({"town": ["Ely", "Hay", None, "Ely"], "coast": [False, True, True, True], "x": 0.0})
     lower, upper = table_model().fit(X, y).predict_interval(new).T
-    assert np.all(upper - lower < 5 * (upper - lower)[0])
+    assert np.all(upper - lower < 10 * (upper - lower)[0])
 
 
 def test_coefficients_have_the_frames_names_and_units():
