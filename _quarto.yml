@@ -28,8 +28,9 @@ website:
           - nbs/tutorial/06_stopping.ipynb
           - nbs/tutorial/07_elastic_net.ipynb
           - nbs/tutorial/08_tuning.ipynb
-          - nbs/tutorial/09_limits.ipynb
-          - nbs/tutorial/10_departures.ipynb
+          - nbs/tutorial/09_fitted_scale.ipynb
+          - nbs/tutorial/10_limits.ipynb
+          - nbs/tutorial/11_departures.ipynb
           - nbs/tutorial/textbook.ipynb
       - section: Guide
         contents:
@@ -37,6 +38,7 @@ website:
           - nbs/guide/penalty.ipynb
           - nbs/guide/pipelines.ipynb
           - nbs/guide/options.ipynb
+          - nbs/guide/growing_errors.ipynb
           - nbs/guide/scores.ipynb
           - nbs/guide/groups.ipynb
           - nbs/guide/streams.ipynb
@@ -50,10 +52,12 @@ website:
           - nbs/studies/speed.ipynb
           - nbs/studies/tuning.ipynb
           - nbs/studies/raw_tables.ipynb
+          - nbs/studies/fitted_scale.ipynb
           - nbs/studies/simulations.ipynb
           - nbs/studies/real_data.ipynb
           - nbs/studies/benchmark.ipynb
           - nbs/studies/cliffs.ipynb
+          - nbs/studies/end_to_end.ipynb
           - nbs/studies/contenders.ipynb
           - nbs/studies/experiments.ipynb
           - nbs/studies/store.ipynb
