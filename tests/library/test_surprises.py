@@ -122,7 +122,7 @@ def test_range_matches_refits(seed):
         if seed % 2
         else smooth_problem(seed, [20, 600][seed % 10 == 0], 5, rho=seed % 3)
     )
-    warnings.filterwarnings("ignore", ".*the set is the whole line")
+    warnings.filterwarnings("ignore", ".*the set is (the whole line|far wider)")
     assert_matches_refits(replace(problem, standardize="range"))
 
 
