@@ -119,8 +119,12 @@ def test_attributes_and_pickles_belong_to_one_model_under_constant_refits():
         sys.setswitchinterval(interval)
 
 
+def through_a_pickle(model):
+    return pickle.loads(pickle.dumps(model))
+
+
 @pytest.mark.parametrize("lam", [2.0, "cv", "gcv"])
-@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy])
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy, through_a_pickle])
 def test_a_copy_costs_no_fit_and_goes_its_own_way(duplicate, lam, monkeypatch):
     model = ConformalLasso(lam).fit(X, y)
     before = model.predict_interval(X_new)
@@ -128,7 +132,8 @@ def test_a_copy_costs_no_fit_and_goes_its_own_way(duplicate, lam, monkeypatch):
         patch.setattr(methods, "solve_from_guess", lambda *args, **kwargs: pytest.fail("refitted"))
         twin = duplicate(model)
         assert not hasattr(clone(model), "coef_")
-    assert twin._model is model._model and vars(twin).keys() == vars(model).keys()
+    assert vars(twin).keys() == vars(model).keys()
+    assert duplicate is through_a_pickle or twin._model is model._model
     twin.partial_fit(X_new, y_new)
     model.partial_fit(-X_new, y_new).forget(slice(len(y), None))
     fresh = ConformalLasso(lam if lam == "gcv" else model.lam_).fit(np.r_[X, X_new], np.r_[y, y_new])
