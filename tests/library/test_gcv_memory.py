@@ -7,6 +7,7 @@ import pytest
 from scipy import sparse
 
 from conflasso import ConformalLasso
+from conflasso._engine.tuning import ladder
 from conflasso._studies.timing import allocated
 from conflasso._studies.workloads import gaussian
 
@@ -38,3 +39,16 @@ def test_p_values_work_in_blocks():
     model = ConformalLasso("gcv").fit(X, y)
     every_residual_mb = 8 * n * m / 1e6
     assert allocated(lambda: model.p_value(X[:m], y[:m])) < every_residual_mb / 2
+
+
+def test_a_summary_larger_than_its_sparse_table_gives_the_same_p_values(monkeypatch):
+    n = 30_000
+    rng = np.random.default_rng(0)
+    label = rng.integers(180, size=n)
+    X = sparse.csr_array((np.ones(n), (np.arange(n), label)))
+    y = 2.0 * (label < 5) + rng.normal(size=n)
+    summarised = ConformalLasso("gcv").fit(X, y)
+    monkeypatch.setattr(ladder, "SMALL_SUMMARY", 0)
+    in_full = ConformalLasso("gcv").fit(X, y)
+    assert summarised._model.fit.table.summarised and not in_full._model.fit.table.summarised
+    assert np.array_equal(summarised.p_value(X[:2], y[:2] + 0.1), in_full.p_value(X[:2], y[:2] + 0.1))

@@ -125,16 +125,17 @@ def summarised_table(summary: Matrix, units: Units, n: int, settings: Settings) 
     problem = make_problem(columns, summary[:, -1], column_norms(columns), units, n, settings)
     return Table(units, problem, n, summarised=True)
 
-# %% ../../../nbs/engine/problem/table.ipynb #802bce63
+# %% ../../../nbs/engine/problem/table.ipynb #8c980c8a
 FEWEST_TALL_ROWS = 512  # fewer are quick to walk in full
 ROWS_PER_COLUMN = 8  # with fewer, leverages are too large for a band of residuals to be narrow
 MOST_SUMMARY_COLUMNS = 2000  # with more, the factorisations of size p by p take seconds
 
 
-def is_tall(X: Any, rows_per_column: int = ROWS_PER_COLUMN) -> bool:
-    """Whether a summary pays, and takes no more memory than the stored values of `X`."""
+def is_tall(X: Any, rows_per_column: int = ROWS_PER_COLUMN, spare_cells: int = 0) -> bool:
+    """Whether a summary pays, and fits in the memory of the stored values of `X`, or in `spare_cells`."""
     n, p = X.shape
-    return n >= max(FEWEST_TALL_ROWS, rows_per_column * p) and p <= MOST_SUMMARY_COLUMNS and p * p <= X.size
+    fits = p <= MOST_SUMMARY_COLUMNS and p * p <= max(X.size, spare_cells)
+    return fits and n >= max(FEWEST_TALL_ROWS, rows_per_column * p)
 
 # %% ../../../nbs/engine/problem/table.ipynb #fd127475
 SMALL_TABLE = 2**22  # cells: 34 MB when dense
@@ -148,13 +149,15 @@ def as_laid_out(rows: Rows) -> Rows:
         return Rows(rows.X.toarray(), rows.y, rows.weight)
     return rows
 
-# %% ../../../nbs/engine/problem/table.ipynb #26da310b
-def build_table(rows: Rows, settings: Settings, rows_per_column: int = ROWS_PER_COLUMN) -> Table:
+# %% ../../../nbs/engine/problem/table.ipynb #1e0f41fc
+def build_table(
+    rows: Rows, settings: Settings, rows_per_column: int = ROWS_PER_COLUMN, spare_cells: int = 0
+) -> Table:
     """The table for rows of positive weight: a summary if they are tall, and otherwise all of them."""
     rows = as_laid_out(rows)
     units = choose_units(rows, settings.fit_intercept, settings.resolution)
     n = len(rows.y)
-    if is_tall(rows.X, rows_per_column):
+    if is_tall(rows.X, rows_per_column, spare_cells):
         with NO_FORK:
             summary = summary_by_gram(units, rows)
             if summary is None:
