@@ -6,7 +6,7 @@
 __all__ = ['PATIENCE', 'SMALL_JOB', 'BIG_JOB', 'SCRIPTS', 'alone', 'seconds_of', 'peers', 'growth', 'updates', 'first_use',
            'machine', 'main']
 
-# %% ../../nbs/studies/benchmark.ipynb #3436829d
+# %% ../../nbs/studies/benchmark.ipynb #5ed2d16d
 import multiprocessing
 import os
 import platform
@@ -28,6 +28,7 @@ from sklearn.linear_model import Lasso
 from .cliffs import cliffs, options, tuned
 from .contenders import CONTENDERS, measure, timed
 from .store import Records, store
+from .time_series import stream_costs
 from .timing import allocated, clock, in_turns
 from .workloads import WORKLOADS, gaussian
 from ..estimator import ConformalLasso
@@ -167,13 +168,14 @@ def machine() -> Records:
         {"processor": processor, "cores": joblib.cpu_count(), "python": platform.python_version(), **versions}
     ]
 
-# %% ../../nbs/studies/benchmark.ipynb #057251bf
+# %% ../../nbs/studies/benchmark.ipynb #74937e09
 def main() -> None:
     parts: dict[str, Callable[[], Records]] = {
         "machine": machine,
         "peers": lambda: [record for name in WORKLOADS for record in peers(name)],
         "growth": lambda: growth("high") + growth("tall"),
         "updates": lambda: updates("high") + updates("tall"),
+        "stream": stream_costs,
         "first_use": first_use,
         "cliffs": cliffs,
         "options": lambda: [record for name in WORKLOADS for record in options(name)],
