@@ -8,7 +8,7 @@ __all__ = ['SERIES', 'STARTING_ROWS', 'MOST_STEPS', 'CONFIDENCE', 'ACI_STEP', 'R
            'LONG_HISTORY', 'series_rows', 'fitted_peer', 'peer_step', 'series_intervals', 'single_rows', 'series_run',
            'stream_step', 'refit_step', 'median_seconds', 'step_costs', 'long_stream', 'stream_costs']
 
-# %% ../../nbs/studies/time_series.ipynb #6b61f9b6
+# %% ../../nbs/studies/time_series.ipynb #9f4cf5a9
 import gc
 import pickle
 import sys
@@ -18,7 +18,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from sklearn.linear_model import Lasso
 from sklearn.preprocessing import StandardScaler
 
