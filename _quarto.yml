@@ -52,6 +52,7 @@ website:
           - nbs/studies/raw_tables.ipynb
           - nbs/studies/simulations.ipynb
           - nbs/studies/real_data.ipynb
+          - nbs/studies/time_series.ipynb
           - nbs/studies/benchmark.ipynb
           - nbs/studies/cliffs.ipynb
           - nbs/studies/contenders.ipynb
@@ -182,6 +183,7 @@ website:
           - nbs/explorers/choices.ipynb
           - nbs/explorers/copy_tutorial.ipynb
           - nbs/explorers/drawing.ipynb
+          - nbs/explorers/drift.ipynb
           - nbs/explorers/example.ipynb
           - nbs/explorers/figures.ipynb
           - nbs/explorers/plots.ipynb

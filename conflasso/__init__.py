@@ -27,6 +27,7 @@ if _typing.TYPE_CHECKING:
     from conflasso._explorers.choices import explore_methods as explore_methods
     from conflasso._explorers.choices import explore_penalty as explore_penalty
     from conflasso._explorers.choices import explore_scores as explore_scores
+    from conflasso._explorers.drift import explore_stream as explore_stream
     from conflasso._explorers.walk import explore_candidate as explore_candidate
     from conflasso._explorers.walk import explore_homotopy as explore_homotopy
     from conflasso._explorers.walk import explore_intervals as explore_intervals
@@ -91,6 +92,7 @@ _HOME_OF = {
     "explore_methods": "conflasso._explorers.choices",
     "explore_penalty": "conflasso._explorers.choices",
     "explore_scores": "conflasso._explorers.choices",
+    "explore_stream": "conflasso._explorers.drift",
     "interval_score": "conflasso.metrics",
     "learn_scale": "conflasso.scales",
     "mean_length": "conflasso.metrics",
