@@ -136,6 +136,7 @@ website:
           - nbs/library/path.ipynb
           - nbs/library/pipelines.ipynb
           - nbs/library/table_model.ipynb
+          - nbs/library/stream.ipynb
           - nbs/library/scales.ipynb
           - nbs/library/groups.ipynb
           - nbs/library/metrics.ipynb
@@ -167,6 +168,14 @@ website:
               - nbs/library/tables/text.ipynb
               - nbs/library/tables/columns.ipynb
               - nbs/library/tables/encoder.ipynb
+              - nbs/library/tables/time_order.ipynb
+          - section: Inside ConformalStream
+            contents:
+              - nbs/library/streaming/weighting.ipynb
+              - nbs/library/streaming/ledger.ipynb
+              - nbs/library/streaming/translation.ipynb
+              - nbs/library/streaming/state.ipynb
+              - nbs/library/streaming/saving.ipynb
           - section: The fitted model
             contents:
               - nbs/library/model/folds.ipynb

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ConformalLasso']
 
-# %% ../nbs/library/estimator.ipynb #94a41b21
+# %% ../nbs/library/estimator.ipynb #8e06f931
 import inspect
 from typing import Any, Self
 
@@ -37,6 +37,7 @@ from ._model.folds import RULES, requested_groups
 from ._model.queries import call_rows, find_sets, hulls_for, p_values_at, sets_for
 from ._saving.copies import deep_copy, shallow_copy
 from ._saving.format import load_model, save_model
+from ._tables.time_order import check_time_order
 from .path import HomotopyPath
 
 # %% ../nbs/library/estimator.ipynb #408045eb
@@ -60,7 +61,7 @@ def _parameters(self: "ConformalLasso") -> Parameters:
     """The constructor's arguments, as they are at this moment."""
     return Parameters(**{name: getattr(self, name) for name in Parameters._fields})
 
-# %% ../nbs/library/estimator.ipynb #74c5e518
+# %% ../nbs/library/estimator.ipynb #472999bb
 def _fit_table(
     self: "ConformalLasso",
     X: ArrayLike,
@@ -90,7 +91,9 @@ def _fit_table(
     check_order(row_index(X), groups, "groups")
     weight = None if sample_weight is None else as_sample_weight(sample_weight, len(response), row_index(X))
     rows = Rows(matrix, response, weight=weight)
-    return _swap_in(self, fit_model(_parameters(self), rows, record_table(X), groups))
+    model = fit_model(_parameters(self), rows, record_table(X), groups)
+    check_time_order(model.fit, X, in_columns=False)
+    return _swap_in(self, model)
 
 # %% ../nbs/library/estimator.ipynb #9972084f
 def _read_for(self: "ConformalLasso", X: Any) -> tuple[FittedModel, CallRows]:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ConformalPipeline']
 
-# %% ../nbs/library/pipelines.ipynb #cc91e7da
+# %% ../nbs/library/pipelines.ipynb #eb3f65cf
 import copy
 import copyreg
 from typing import Any, NamedTuple, Self
@@ -37,6 +37,7 @@ from ._model.queries import hulls_for, sets_for
 from ._nested.nesting import Nesting, Wrapper, fit_keyword, rewrap, unwrap
 from ._nested.raw_rows import in_column_order, join_rows, load_rows, save_rows, take_rows
 from ._nested.steps import check_steps
+from ._tables.time_order import check_time_order, time_order_handled
 from .estimator import ConformalLasso
 from .results import PredictionSets
 
@@ -199,7 +200,7 @@ def _in_original_units(
         sets._owners[kept], np.clip(ends[kept], low, high), predictions, sets.confidence, labels
     )
 
-# %% ../nbs/library/pipelines.ipynb #865201fa
+# %% ../nbs/library/pipelines.ipynb #d785a108
 class ConformalPipeline(Wrapper):
     """Sets from a `ConformalLasso` nested in any Pipelines, searches and `TransformedTargetRegressor`s.
 
@@ -248,10 +249,12 @@ class ConformalPipeline(Wrapper):
             if keyword.endswith("sample_weight"):  # the steps may drop the labels of the rows
                 check_order(row_index(X), value, "sample_weight")
                 arguments[keyword] = without_index(value)
-        with one_at_a_time():
+        with one_at_a_time(), time_order_handled():
             estimator = clone(self.estimator).fit(X, without_index(y), **arguments)
         response = as_numbers(y, "y").ravel()
-        check_steps(unwrap(estimator), X, response)
+        nesting = unwrap(estimator)
+        check_steps(nesting, X, response)
+        check_time_order(nesting.model._fit, X, in_columns=True)
         _swap_in(self, estimator, copy.deepcopy(X), response, column_names(X))
         return self
 
