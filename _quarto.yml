@@ -55,6 +55,7 @@ website:
           - nbs/studies/fitted_scale.ipynb
           - nbs/studies/simulations.ipynb
           - nbs/studies/real_data.ipynb
+          - nbs/studies/time_series.ipynb
           - nbs/studies/benchmark.ipynb
           - nbs/studies/cliffs.ipynb
           - nbs/studies/end_to_end.ipynb
@@ -146,6 +147,7 @@ website:
           - nbs/library/path.ipynb
           - nbs/library/pipelines.ipynb
           - nbs/library/table_model.ipynb
+          - nbs/library/stream.ipynb
           - nbs/library/scales.ipynb
           - nbs/library/groups.ipynb
           - nbs/library/metrics.ipynb
@@ -177,6 +179,14 @@ website:
               - nbs/library/tables/text.ipynb
               - nbs/library/tables/columns.ipynb
               - nbs/library/tables/encoder.ipynb
+              - nbs/library/tables/time_order.ipynb
+          - section: Inside ConformalStream
+            contents:
+              - nbs/library/streaming/weighting.ipynb
+              - nbs/library/streaming/ledger.ipynb
+              - nbs/library/streaming/translation.ipynb
+              - nbs/library/streaming/state.ipynb
+              - nbs/library/streaming/saving.ipynb
           - section: The fitted model
             contents:
               - nbs/library/model/folds.ipynb
@@ -193,6 +203,7 @@ website:
           - nbs/explorers/choices.ipynb
           - nbs/explorers/copy_tutorial.ipynb
           - nbs/explorers/drawing.ipynb
+          - nbs/explorers/drift.ipynb
           - nbs/explorers/example.ipynb
           - nbs/explorers/figures.ipynb
           - nbs/explorers/plots.ipynb

@@ -6,7 +6,7 @@
 __all__ = ['PATIENCE', 'SMALL_JOB', 'BIG_JOB', 'SCRIPTS', 'alone', 'seconds_of', 'peers', 'growth', 'tuned_growth', 'updates',
            'first_use', 'machine', 'main']
 
-# %% ../../nbs/studies/benchmark.ipynb #f7d9afcc
+# %% ../../nbs/studies/benchmark.ipynb #7ee88d98
 import multiprocessing
 import os
 import platform
@@ -30,6 +30,7 @@ from .contenders import CONTENDERS, measure, timed
 from .end_to_end import end_to_end
 from .fitted_scale import TIMED, scale_cost
 from .store import Records, store
+from .time_series import stream_costs
 from .timing import allocated, clock, in_turns, time_each
 from .workloads import WORKLOADS, gaussian
 from ..estimator import ConformalLasso
@@ -197,6 +198,7 @@ def main() -> None:
         "peers": lambda: [record for name in WORKLOADS for record in peers(name)],
         "growth": lambda: growth("high") + growth("tall") + tuned_growth(),
         "updates": lambda: updates("high") + updates("tall"),
+        "stream": stream_costs,
         "first_use": first_use,
         "cliffs": cliffs,
         "fitted": lambda: [record for name, gcv in TIMED for record in scale_cost(name, gcv)],
