@@ -127,7 +127,9 @@ def answer(tmp_path):
     return run
 
 
-@pytest.mark.parametrize("change", ["another processor", "a touched file"])
+@pytest.mark.parametrize(
+    "change", ["another processor", pytest.param("a touched file", marks=pytest.mark.long)]
+)
 def test_a_cache_that_numba_distrusts_is_not_compiled_in_silence(change, answer, tmp_path):
     finish(answer(1))
     environment = {"NUMBA_CPU_NAME": "generic"} if change == "another processor" else {}
@@ -154,6 +156,7 @@ def test_a_damaged_cache_is_rebuilt(answer, tmp_path):
     assert finish(answer()) == ("1 True", 0)
 
 
+@pytest.mark.long
 def test_processes_that_start_together(answer):
     processes = [answer(1), answer(), answer(), answer()]
     assert [finish(each)[0] for each in [*processes]] + [finish(answer())[0]] == ["1 True"] * 5

@@ -12,8 +12,10 @@ from conflasso._studies.workloads import gaussian
 @pytest.mark.parametrize(
     "n, p, count, settings",
     [
-        (40, 60, 10_000, {}),
-        (600, 6, 10_000, {}),
+        (40, 60, 1000, {}),
+        (600, 6, 1000, {}),
+        pytest.param(40, 60, 10_000, {}, marks=pytest.mark.long),
+        pytest.param(600, 6, 10_000, {}, marks=pytest.mark.long),
         (40, 8, 500, {"standardize": True, "rho": 1.0}),
         (600, 6, 500, {"standardize": True}),
     ],

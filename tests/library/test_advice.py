@@ -159,7 +159,7 @@ def test_long_sets_with_another_cause_blame_no_label():
     assert model.predict_set(rows[119:], side="upper").lengths[0] == np.inf
 
 
-@pytest.mark.parametrize("lam", ["cv", "gcv"])
+@pytest.mark.parametrize("lam", [pytest.param("cv", marks=pytest.mark.long), "gcv"])
 def test_units_draw_no_warning_by_chance(lam):
     for seed in range(60):
         rng = np.random.default_rng(seed)

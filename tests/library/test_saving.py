@@ -135,3 +135,13 @@ def test_old_pickles_open_in_a_process_that_has_imported_nothing(name):
     command = [sys.executable, "-c", code, FIXTURES / f"{name}.pickle"]
     done = subprocess.run(command, capture_output=True, text=True, cwd=FIXTURES.parents[1])
     assert done.stdout.strip() == "ExactnessError", done.stderr
+
+
+def test_models_and_streams_of_format_3_go_on_as_they_would_have():
+    stored = pickle.loads((FIXTURES / "format-3-models.pickle").read_bytes())
+    expected = json.loads((FIXTURES / "format-3-models.json").read_text())
+    rows = np.array(expected["rows"])
+    found = {name: stored[name].predict_interval(rows) for name in ("fixed", "gcv")}
+    found["stream"] = stored["stream"].run(rows, expected["y"]).hulls
+    for name, intervals in found.items():
+        np.testing.assert_allclose(intervals, expected[name], rtol=0, atol=1e-9, err_msg=name)

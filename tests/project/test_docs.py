@@ -41,7 +41,7 @@ def test_the_api_page_is_current():
 
 
 def test_the_docstrings_examples_run():
-    modules = "estimator pipelines results metrics scales textbook.elastic_net".split()
+    modules = "estimator pipelines stream results metrics scales textbook.elastic_net".split()
     for module in modules:
         failed, attempted = doctest.testmod(importlib.import_module(f"conflasso.{module}"))
         assert attempted and not failed, module

@@ -82,7 +82,7 @@ for path in sys.argv[1:]:
 
 
 def copy_and_run_tutorial(python, site, environment, tmp_path, pattern):
-    mine = tmp_path / "lessons" / "guide" / "streams.ipynb"
+    mine = tmp_path / "lessons" / "guide" / "developing.ipynb"
     mine.parent.mkdir(parents=True)
     mine.write_text("my notes")
     assert "jupyter lab" in run(python, "-m", "conflasso.tutorial", "lessons", cwd=tmp_path).stdout

@@ -31,15 +31,16 @@ def test_general_position(n, p, rho):
     assert several or n > 2 * p  # sets seldom split when the rows are many
 
 
-def test_ties_are_refused_or_answered_rightly():
+@pytest.mark.parametrize("count", [300, pytest.param(1500, marks=pytest.mark.long)])
+def test_ties_are_refused_or_answered_rightly(count):
     refusals = []
-    for seed in range(1500):
+    for seed in range(count):
         problem = replace(tied_problem(seed), fit_intercept=False, standardize=False)
         try:
             assert_same_set(textbook_set(problem), problem.predict_set())
         except GeneralPositionError as error:
             refusals.append(str(error))
-    assert 300 < len(refusals) < 1200 and all("ConformalLasso" in each for each in refusals)
+    assert 0.2 < len(refusals) / count < 0.8 and all("ConformalLasso" in each for each in refusals)
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1e9])
