@@ -1814,6 +1814,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                  'conflasso/_tables/time_order.py'),
                                               'conflasso._tables.time_order.is_sorted': ( 'library/tables/time_order.html#is_sorted',
                                                                                           'conflasso/_tables/time_order.py'),
+                                              'conflasso._tables.time_order.levels_of': ( 'library/tables/time_order.html#levels_of',
+                                                                                          'conflasso/_tables/time_order.py'),
                                               'conflasso._tables.time_order.plain_correlation': ( 'library/tables/time_order.html#plain_correlation',
                                                                                                   'conflasso/_tables/time_order.py'),
                                               'conflasso._tables.time_order.sorted_dates_in': ( 'library/tables/time_order.html#sorted_dates_in',
