@@ -210,7 +210,7 @@ class ConformalStream(MetaEstimatorMixin, BaseEstimator):
             _, model_y = translation.responses(y, X, rows.shape[0])
         seed = int(check_random_state(self.random_state).randint(_SEEDS))
         state = first_state(policy, translation, seed, rows, model_y)
-        vars(self).update(model_=fitted, _state=state)
+        self.__dict__.update(model_=fitted, _state=state)
         return self
 
     def predict_set(self, X: Any) -> PredictionSets:
@@ -360,7 +360,7 @@ class ConformalStream(MetaEstimatorMixin, BaseEstimator):
     def __copy__(self) -> Self:
         """A stream that goes on from here by itself. The state never changes, so it is shared."""
         twin = type(self).__new__(type(self))
-        vars(twin).update(vars(self))
+        twin.__dict__.update(vars(self))
         return twin
 
     def __getstate__(self) -> dict[str, Any]:
@@ -376,6 +376,6 @@ class ConformalStream(MetaEstimatorMixin, BaseEstimator):
             raise ValueError(
                 f"This stream was saved in format {state.get('format')}. Upgrade conflasso to open it."
             )
-        vars(self).update(state["attributes"])
+        self.__dict__.update(state["attributes"])
         if state["stream"] is not None:
             self._state = load_stream(state["stream"], self.model_)
