@@ -322,3 +322,12 @@ def test_time_order_warns_once_and_only_when_it_matters(model, form):
     model.fit(form(frame.assign(day=frame["day"].to_numpy()[order])), y)
     model.fit(form(frame), dated(correlated=False)[1])
     ConformalStream(model).fit(form(frame), y)
+
+
+@pytest.mark.parametrize("lam", [1.0, "gcv"])
+def test_a_fitted_scale_without_decay_gives_the_plain_sets(lam):
+    X, y = rows(34)
+    stream = started(X, y, model=ConformalLasso(lam), decay=1, step=0, scale="fitted")
+    for row, found in zip(range(30, 34), stream.run(X[30:], y[30:])):
+        plain = ConformalLasso(lam).fit(X[:row], y[:row]).predict_set(X[row : row + 1], scale="fitted")
+        assert_same_set(found.intervals, plain[0].intervals)
