@@ -72,7 +72,7 @@ def plot_path(path: HomotopyPath, axes: Any = None) -> Any:
     draw_path(path, *axes)
     return axes
 
-# %% ../nbs/explorers/plots.ipynb #23df9e22
+# %% ../nbs/explorers/plots.ipynb #157ff769
 def plot_cv(model: ConformalLasso, ax: Axes | None = None) -> Axes:
     """Draw the held-out error against the penalty, with its standard error and the penalty chosen.
 
@@ -89,8 +89,10 @@ def plot_cv(model: ConformalLasso, ax: Axes | None = None) -> Axes:
     if not hasattr(model, "cv_errors_"):
         raise ValueError('This model has no cross-validation curve. Fit it with lam="cv", "cv1se" or "cvc".')
     ax = ax or plt.subplots(figsize=(7, 3), layout="constrained")[1]
-    lams, errors = model.cv_lams_, model.cv_errors_
-    mean, error = errors.mean(axis=1), errors.std(axis=1) / np.sqrt(max(errors.shape[1] - 1, 1))
+    lams = model.cv_lams_
+    errors = model.cv_errors_
+    mean = errors.mean(axis=1)
+    error = errors.std(axis=1) / np.sqrt(max(errors.shape[1] - 1, 1))
     ax.fill_between(lams, mean - error, mean + error, color="C0", alpha=0.2, label="one standard error")
     ax.plot(lams, mean, ".-", color="C0", label="mean over the folds")
     ax.axvline(model.lam_, color="black", ls=":", label=f"lam_ = {model.lam_:.3g}")

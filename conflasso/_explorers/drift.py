@@ -34,7 +34,7 @@ def rolling_mean(values: Floats, window: int) -> Floats:
     means[window - 1 :] = (totals[window:] - totals[:-window]) / window
     return means
 
-# %% ../../nbs/explorers/drift.ipynb #2d101137
+# %% ../../nbs/explorers/drift.ipynb #0b13070b
 BAND: dict[str, Any] = {"color": "C0", "alpha": 0.3}
 COVERED: dict[str, Any] = {"color": "0.2", "marker": ".", "ms": 3, "ls": ""}
 MISSED: dict[str, Any] = {"color": "C3", "marker": "x", "ms": 5, "ls": ""}
@@ -73,7 +73,7 @@ def draw_run(axes: Any, rows: Any, sets: PredictionSets, y: Floats, window: int)
         "bands": draw_bands(top, rows, sets),
         "covered": top.plot(rows[covered], y[covered], **COVERED)[0],
         "missed": top.plot(rows[missed], y[missed], **MISSED)[0],
-        "rolling": bottom.plot(rows[known], rolling_mean(covered[known], window), **ROLLING)[0],
+        "rolling": bottom.plot(rows[known], rolling_mean(covered[known].astype(float), window), **ROLLING)[0],
     }
 
 # %% ../../nbs/explorers/drift.ipynb #d20b73ac

@@ -38,14 +38,15 @@ def plain_correlation(fit: Fit) -> float | None:
     is_plain = abs(correlation) > max(LEAST_CORRELATION, STANDARD_ERRORS / np.sqrt(len(resid)))
     return correlation if is_plain else None
 
-# %% ../../nbs/library/tables/time_order.ipynb #19c20ca4
+# %% ../../nbs/library/tables/time_order.ipynb #db373a63
 FEWEST_DATES = 3  # one or two dates are a label, and are often sorted by accident
 
 
 def is_sorted(days: Floats) -> bool:
     """Whether the `days` that are known rise throughout or fall throughout."""
     moves = np.diff(days[~np.isnan(days)])
-    return np.count_nonzero(moves) + 1 >= FEWEST_DATES and bool((moves >= 0).all() or (moves <= 0).all())
+    one_way = (moves >= 0).all() or (moves <= 0).all()
+    return bool(one_way and np.count_nonzero(moves) + 1 >= FEWEST_DATES)
 
 
 def levels_of(index: Any) -> Any:
