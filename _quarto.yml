@@ -25,12 +25,12 @@ website:
           - nbs/tutorial/03_initial_piece.ipynb
           - nbs/tutorial/04_continuation.ipynb
           - nbs/tutorial/05_interval_extraction.ipynb
-          - nbs/tutorial/06_stopping.ipynb
-          - nbs/tutorial/07_elastic_net.ipynb
-          - nbs/tutorial/08_tuning.ipynb
-          - nbs/tutorial/09_fitted_scale.ipynb
-          - nbs/tutorial/10_limits.ipynb
-          - nbs/tutorial/11_departures.ipynb
+          - nbs/tutorial/07_stopping.ipynb
+          - nbs/tutorial/08_elastic_net.ipynb
+          - nbs/tutorial/09_tuning.ipynb
+          - nbs/tutorial/10_fitted_scale.ipynb
+          - nbs/tutorial/11_limits.ipynb
+          - nbs/tutorial/departures.ipynb
           - nbs/tutorial/textbook.ipynb
       - section: Guide
         contents:
