@@ -25,11 +25,13 @@ website:
           - nbs/tutorial/03_initial_piece.ipynb
           - nbs/tutorial/04_continuation.ipynb
           - nbs/tutorial/05_interval_extraction.ipynb
+          - nbs/tutorial/06_one_interval.ipynb
           - nbs/tutorial/07_stopping.ipynb
           - nbs/tutorial/08_elastic_net.ipynb
           - nbs/tutorial/09_tuning.ipynb
           - nbs/tutorial/10_fitted_scale.ipynb
           - nbs/tutorial/11_limits.ipynb
+          - nbs/tutorial/12_case_study.ipynb
           - nbs/tutorial/departures.ipynb
           - nbs/tutorial/textbook.ipynb
       - section: Guide

@@ -130,7 +130,7 @@ def grid_interval(
             ends[i] = [accepted[0], accepted[-1]]
     return ends
 
-# %% ../nbs/library/baselines.ipynb #e3e85fc4
+# %% ../nbs/library/baselines.ipynb #dd52fe9c
 def split_interval(
     X: ArrayLike,
     y: ArrayLike,
@@ -164,5 +164,5 @@ def split_interval(
         solver.fit(rows[fitted], responses[fitted])
         predictions = solver.predict(as_features(X_new, rows.shape[1]))
     scores = np.abs(responses[held] - rows[held] @ solver.coef_ - solver.intercept_)
-    margin = _quantile(scores, level)
-    return np.column_stack([predictions - margin, predictions + margin])
+    half_width = _quantile(scores, level)
+    return np.column_stack([predictions - half_width, predictions + half_width])

@@ -224,7 +224,7 @@ def explore_methods(
 
     return Explorer(figure, draw, size=counter("grid size", 25, 5, 300), seed=counter("split seed", 0, 0, 50))
 
-# %% ../../nbs/explorers/choices.ipynb #9231becc
+# %% ../../nbs/explorers/choices.ipynb #b06beccb
 def find_column(model: ConformalLasso, column: int | str) -> tuple[int, str]:
     """The position and the name of a column that is given by either."""
     names = list(getattr(model, "feature_names_in_", [f"x{j}" for j in range(model.n_features_in_)]))
@@ -245,7 +245,7 @@ def explore_scores(
     sample_weight: Any = None,
     strata: PerRow = None,
 ) -> Explorer:
-    """Fade `scale` and `weights` in and out, and watch the intervals' margins against one column of `X`.
+    """Fade `scale` and `weights` in and out, and watch the intervals change along one column of `X`.
 
     Args:
         model, confidence, sample_weight, strata: As for `explore_candidate`.
@@ -273,7 +273,7 @@ def explore_scores(
 
     fixed = row_options(model, X, rows, sample_weight, strata)
 
-    def margins(adapt: float, shift: float) -> Floats:
+    def offsets(adapt: float, shift: float) -> Floats:
         options = {**fixed, "scale": (scales[0] ** adapt, scales[1][rows] ** adapt)}
         options["weights"] = shifts[0] ** shift, shifts[1][rows] ** shift
         with without_advice():  # an unbounded set runs off the axes
@@ -283,14 +283,14 @@ def explore_scores(
 
     figure, ax = panels(1, 1)
     ax.plot(old_values[dots], resid[dots], ".", color="0.6", ms=4)
-    limits = padded(np.r_[resid, margins(1, 1).ravel(), margins(0, 1).ravel()])
+    limits = padded(np.r_[resid, offsets(1, 1).ravel(), offsets(0, 1).ravel()])
     ax.set(ylim=limits, xlim=padded(np.r_[new_values, old_values]), ylabel="response minus prediction")
     ax.set_xlabel(name, parse_math=False)
     bar: dict[str, Any] = {"color": "C0", "alpha": 0.5, "lw": 3}
     key(ax, {"training residuals": {"color": "0.6", "marker": ".", "ls": ""}, "new rows' intervals": bar})
 
     def draw(adapt: float, shift: float) -> Drawn:
-        ends = margins(adapt, shift)
+        ends = offsets(adapt, shift)
         caption = (
             f"scale power {adapt:.2g}, weights power {shift:.2g}: mean length {np.diff(ends).mean():.3g}"
         )

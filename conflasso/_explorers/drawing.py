@@ -35,7 +35,7 @@ def draw_path(path: HomotopyPath, left: Axes, right: Axes, alpha: float = 1.0) -
         ).get_texts():
             text.set_parse_math(False)
 
-# %% ../../nbs/explorers/drawing.ipynb #261804ea
+# %% ../../nbs/explorers/drawing.ipynb #0d39b419
 def shown_rows(scores: Floats, most: int = 60) -> Ints:
     """Rows spread evenly through the ranking."""
     return np.argsort(scores)[
@@ -81,7 +81,7 @@ def key(ax: Axes, styles: dict[str, dict[str, Any]], **place: Any) -> None:
 
 
 def padded(values: Any, share: float = 0.05) -> tuple[float, float]:
-    """Limits that hold the finite `values`, with a margin."""
+    """Limits that hold the finite `values`, with room to spare."""
     finite = np.asarray(values)[np.isfinite(values)]
     low, high = (finite.min(), finite.max()) if len(finite) else (0.0, 1.0)
     pad = share * (high - low) or 1.0

@@ -79,7 +79,7 @@ def squared_lengths(X: Any, centre: Floats) -> Floats:
     """The squared distance of each row from `centre`."""
     return (X * X).sum(axis=1) - 2 * X @ centre + centre @ centre
 
-# %% ../../nbs/explorers/snapshot.ipynb #17071c9c
+# %% ../../nbs/explorers/snapshot.ipynb #b09054d6
 class Snapshot:
     """One model, one new row and one level. `ranked` lists the training rows that the row is ranked among."""
 
@@ -105,7 +105,8 @@ class Snapshot:
         self.span = (
             padded(self.found.hull, 0.6) if bounded else padded([*search_window(self.y), self.prediction])
         )
-        self.candidates = np.linspace(*self.span, 600)
+        peak = np.clip(self.prediction, *self.span)  # the p-value's top step is too narrow for a grid to find
+        self.candidates = np.union1d(np.linspace(*self.span, 600), [peak])
         self.path = self.model.path(self.x, self.span, sample_weight=self.options["sample_weight"])
 
     def set_at(self, confidence: float) -> PredictionSet:

@@ -31,7 +31,7 @@ from ..estimator import ConformalLasso
 from ..path import HomotopyPath
 from ..textbook import highest_rank
 
-# %% ../../nbs/explorers/walk.ipynb #d0c6d036
+# %% ../../nbs/explorers/walk.ipynb #6385cc8b
 def explore_candidate(
     model: ConformalLasso,
     x: ArrayLike,
@@ -64,7 +64,7 @@ def explore_candidate(
     tallest = max(np.abs(path(end).residuals).max() for end in snapshot.span) or 1.0
     rank_ax.set(xlabel="rank", title="absolute residuals", xlim=(0, n + 2), ylim=(0, 1.05 * tallest))
     rank_ax.axvline(highest_rank(n, confidence) + 0.5, color="C2", ls="--")
-    p_ax.plot(snapshot.candidates, snapshot.p_values(snapshot.candidates), color="C0")
+    p_ax.plot(snapshot.candidates, snapshot.p_values(snapshot.candidates), color="C0", drawstyle="steps-mid")
     p_ax.axhline(1 - confidence, color="C2", ls="--")
     p_ax.set(xlabel="candidate", title="p-value", xlim=snapshot.span, ylim=(0, 1.05))
     shade(p_ax, snapshot.found.intervals)

@@ -15,21 +15,23 @@ def add_row(X: Array, y: Array, x: Array, coef: Array) -> tuple[Array, Array]:
     """The n + 1 rows, with the new row's own prediction as its response."""
     return np.vstack([X, x]), np.append(y, x @ coef)
 
-# %% ../../nbs/tutorial/03_initial_piece.ipynb #955f9394
+# %% ../../nbs/tutorial/03_initial_piece.ipynb #f6446518
 def slopes(X: Array, signs: Array) -> tuple[Array, Array, Array]:
     """How coefficients, residuals and duals move per unit of the last row's response."""
-    A, coef_slope = X[:, signs != 0], np.zeros(len(signs))
+    A = X[:, signs != 0]
     e = np.append(np.zeros(len(X) - 1), 1)
+    coef_slope = np.zeros(len(signs))
     coef_slope[signs != 0] = np.linalg.solve(A.T @ A, A.T @ e)
     resid_slope = e - X @ coef_slope if A.shape[1] < len(A) else np.zeros(len(A))
     return coef_slope, resid_slope, X.T @ resid_slope
 
-# %% ../../nbs/tutorial/03_initial_piece.ipynb #88f0410b
+# %% ../../nbs/tutorial/03_initial_piece.ipynb #a36ea566
 def distances(
     signs: Array, coef: Array, coef_slope: Array, dual: Array, dual_slope: Array, lam: float
 ) -> Array:
     """How far the candidate can move before each column leaves or enters. Without a penalty, none does."""
-    leaving, entering = signs * coef_slope < 0, (signs == 0) & (dual_slope != 0)
+    leaving = signs * coef_slope < 0
+    entering = (signs == 0) & (dual_slope != 0)
     distance = np.full(len(signs), np.inf)
     if lam > 0:
         distance[leaving] = -coef[leaving] / coef_slope[leaving]

@@ -16,39 +16,52 @@ def duals(X: Array, y: Array, coef: Array) -> Array:
     """Each column's inner product with the residuals."""
     return X.T @ (y - X @ coef)
 
-# %% ../../nbs/tutorial/02_lasso.ipynb #c8d1709a
+# %% ../../nbs/tutorial/02_lasso.ipynb #a9e97f36
 def coef_for(X: Array, y: Array, lam: float, signs: Array) -> Array:
     """The coefficients that pin the duals of the columns with non-zero `signs`."""
-    J, coef = signs != 0, np.zeros(len(signs))
+    J = signs != 0
+    coef = np.zeros(len(signs))
     coef[J] = np.linalg.solve(X[:, J].T @ X[:, J], X[:, J].T @ y - lam * signs[J])
     return coef
 
-# %% ../../nbs/tutorial/02_lasso.ipynb #c1fa04ae
+# %% ../../nbs/tutorial/02_lasso.ipynb #3dc3aaf2
+_NEAR_EDGE = 1e-9  # as a share of lam: a dual this close to the edge may be on it
+_NEGLIGIBLE = 1e-12  # as a share of the responses' length: a column that adds this little may add nothing
+_OFF_EDGE = 1e-6  # as a share of lam: an active dual this far from its edge means that digits were lost
+
+
 def strictly_optimal(X: Array, y: Array, lam: float, signs: Array, coef: Array) -> bool:
     """Whether the KKT conditions hold, with no column on the brink of entering or leaving."""
-    J, dual, size = signs != 0, duals(X, y, coef), np.linalg.norm(X, axis=0)
-    pinned = np.abs(dual - lam * signs) <= 1e-6 * lam
-    signed = signs * coef * size > 1e-12 * np.linalg.norm(y)
-    floating = np.abs(dual) < lam * (1 - 1e-9)
-    return lam == 0 or bool(np.where(J, pinned & signed, floating).all())
+    if lam == 0:
+        return True
+    dual = duals(X, y, coef)
+    floating = np.abs(dual) < lam * (1 - _NEAR_EDGE)
+    signed = signs * coef * np.linalg.norm(X, axis=0) > _NEGLIGIBLE * np.linalg.norm(y)
+    pinned = np.abs(dual - lam * signs) <= _OFF_EDGE * lam
+    return bool(np.where(signs != 0, signed & pinned, floating).all())
 
-# %% ../../nbs/tutorial/02_lasso.ipynb #4d773bc1
+# %% ../../nbs/tutorial/02_lasso.ipynb #d9adb738
 def find_signs(X: Array, y: Array, lam: float) -> Array:
     """The signs of the Lasso's coefficients. Without a penalty, every column is active."""
-    both, size = np.hstack([X, -X]), np.linalg.norm(y) or 1.0
-    system = np.vstack([both, (both.T @ y - lam) / size])
-    system /= np.maximum(np.linalg.norm(system, axis=0), 1e-300)
-    up, down = nnls(system, np.append(np.zeros(len(y)), 1), maxiter=50 * both.shape[1])[0].reshape(2, -1)
-    return np.sign(up - down) if lam > 0 else np.ones(X.shape[1])
+    if lam == 0:
+        return np.ones(X.shape[1])
+    both = np.hstack([X, -X])
+    system = np.vstack([both, (both.T @ y - lam) / (np.linalg.norm(y) or 1.0)])
+    lengths = np.linalg.norm(system, axis=0)
+    target = np.append(np.zeros(len(y)), 1)
+    unknowns, _ = nnls(system / np.where(lengths > 0, lengths, 1), target, maxiter=50 * both.shape[1])
+    up, down = unknowns.reshape(2, -1)
+    return np.sign(up - down)
 
 
 def lasso(X: Array, y: Array, lam: float) -> Array:
     """The Lasso's coefficients."""
     return coef_for(X, y, lam, find_signs(X, y, lam))
 
-# %% ../../nbs/tutorial/02_lasso.ipynb #77dbedb9
+# %% ../../nbs/tutorial/02_lasso.ipynb #10383884
 def refit(X: Array, y: Array, x: Array, candidate: float, lam: float) -> tuple[Array, Array]:
     """The coefficients and the n + 1 residuals, with the row `x` and its `candidate` added."""
-    X, y = np.vstack([X, x]), np.append(y, candidate)
-    coef = lasso(X, y, lam)
-    return coef, y - X @ coef
+    rows = np.vstack([X, x])
+    responses = np.append(y, candidate)
+    coef = lasso(rows, responses, lam)
+    return coef, responses - rows @ coef

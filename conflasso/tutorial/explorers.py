@@ -6,10 +6,10 @@
 __all__ = ['explore_trial', 'explore_signs', 'explore_piece', 'explore_walk', 'explore_set', 'explore_safe_distance',
            'explore_ridge', 'explore_rungs']
 
-# %% ../../nbs/explorers/chapters.ipynb #2591ae90
+# %% ../../nbs/explorers/chapters.ipynb #921a7b0b
 import itertools
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -17,13 +17,14 @@ import numpy as np
 from .._explorers.drawing import RESIDUAL_KEY, draw_lines, key, shade
 from .._explorers.widget import Drawn, Explorer, counter, panels, slider
 from ..results import PredictionSet
-from ..textbook import conformal_set, walk, with_ridge
+from ..textbook import choose_penalty, conformal_set, highest_rank, walk, with_ridge
 from ..textbook.conformal import Array, p_value
+from ..textbook.continuation import Piece
 from ..textbook.kkt import lasso, refit
 from . import X, lam, x_far, x_new, y
-from .figures import along, draw_band, draw_columns, draw_residuals, legend
+from .figures import along, draw_band, draw_columns, draw_kth, draw_residuals, legend
 
-# %% ../../nbs/explorers/chapters.ipynb #71932dd1
+# %% ../../nbs/explorers/chapters.ipynb #ff690e1a
 _Function = Callable[..., Any]
 
 
@@ -36,18 +37,17 @@ def _named(artists: list[Any]) -> dict[str, Any]:
     return {str(at): artist for at, artist in enumerate(artists)}
 
 
-def _residual_axes(x: Array, low: float, high: float) -> tuple[Any, Any]:
-    """A figure of the example's absolute residuals at the row `x`."""
-    figure, ax = panels(1, 1)
-    draw_residuals(ax, *along([*walk(X, y, x, lam, -1), *walk(X, y, x, lam, 1)], low, high)[::2])
-    ax.fill([], [], color="C2", alpha=0.2, label="the set")
-    legend(ax)
-    return figure, ax
+def _residuals(x: Array, low: float, high: float) -> tuple[Array, Array]:
+    """Candidates from `low` to `high`, and the example's residuals at each, for the new row `x`."""
+    candidates, _, resid = along([*walk(X, y, x, lam, -1), *walk(X, y, x, lam, 1)], low, high)
+    return candidates, resid
 
-# %% ../../nbs/explorers/chapters.ipynb #44aabca5
+# %% ../../nbs/explorers/chapters.ipynb #e6c43d32
 def explore_trial(trial: _Function, p_value: _Function) -> Explorer:
     """A slider for the candidate, given `trial(X, y, x, candidate)` and `p_value(resid)`."""
-    (figure, (left, right)), grid = panels(1, 2), np.linspace(-2, 5, 141)
+    figure, (left, right) = panels(1, 2)
+    prediction = x_new @ np.linalg.lstsq(X, y)[0]  # the p-value's top step is too narrow for a grid to find
+    grid = np.union1d(np.linspace(-2, 5, 351), [prediction])
     left.set(xlabel="rank", ylabel="absolute residual", xlim=(0, 21), ylim=(0, 3), xticks=[1, 5, 10, 15, 20])
     right.set(xlabel="candidate", ylabel="p-value", xlim=(-2, 5), ylim=(0, 1.05))
     right.axhline(0.2, color="black", ls="--", label="1 - confidence")
@@ -59,22 +59,25 @@ def explore_trial(trial: _Function, p_value: _Function) -> Explorer:
     right.legend(loc="upper right", frameon=False)
 
     def draw(candidate: float) -> Drawn:
-        run, judge = _latest(trial), _latest(p_value)
+        run = _latest(trial)
+        judge = _latest(p_value)
         resid = run(X, y, x_new, candidate)
-        order, p = np.argsort(np.abs(resid)), judge(resid)
+        order = np.argsort(np.abs(resid))
+        p = judge(resid)
+        curve = [judge(run(X, y, x_new, at)) for at in grid]
         colours = np.where(order == len(y), "C3", "0.7")
         return (
             f"candidate {candidate:.3g} has p-value {p:.2f}: {'in' if p > 0.2 else 'not in'} the 80% set",
             {
                 "ranking": left.vlines(range(1, 21), 0, np.abs(resid)[order], colors=colours, lw=9),
-                "curve": right.plot(grid, [judge(run(X, y, x_new, at)) for at in grid], color="C0")[0],
+                "curve": right.plot(grid, curve, color="C0", drawstyle="steps-mid")[0],
                 "p-value": right.plot(candidate, p, "o", color="C3")[0],
             },
         )
 
     return Explorer(figure, draw, candidate=slider("candidate", 2.5, -2, 5, 140))
 
-# %% ../../nbs/explorers/chapters.ipynb #2608b7e7
+# %% ../../nbs/explorers/chapters.ipynb #23f10054
 def explore_signs(coef_for: _Function, duals: _Function) -> Explorer:
     """A slider for each column's sign, given `coef_for(X, y, lam, signs)` and `duals(X, y, coef)`."""
     figure, (left, right) = panels(1, 2)
@@ -85,7 +88,8 @@ def explore_signs(coef_for: _Function, duals: _Function) -> Explorer:
         ax.set(xlim=(-0.5, 3.5), ylim=(-most, most))
 
     def draw(**chosen: int) -> Drawn:
-        signs, colours = np.array(list(chosen.values())), ["C0", "C1", "C2", "C3"]
+        signs = np.array(list(chosen.values()))
+        colours = ["C0", "C1", "C2", "C3"]
         coef = _latest(coef_for)(X, y, lam, signs)
         dual = _latest(duals)(X, y, coef)
         faults = [f"x{j} has the wrong sign" for j in np.flatnonzero(signs * coef < 0)]
@@ -97,10 +101,12 @@ def explore_signs(coef_for: _Function, duals: _Function) -> Explorer:
 
     return Explorer(figure, draw, **{f"x{j}": counter(f"sign of x{j}", int(j == 0), -1, 1) for j in range(4)})
 
-# %% ../../nbs/explorers/chapters.ipynb #291b197a
+# %% ../../nbs/explorers/chapters.ipynb #3de56b70
 def explore_piece(slopes: _Function, distances: _Function) -> Explorer:
     """A slider for the new row, given `slopes` and `distances` as in the chapter on the initial piece."""
-    (figure, (left, right)), coef, t = panels(1, 2), lasso(X, y, lam), np.linspace(0, 12, 25)
+    figure, (left, right) = panels(1, 2)
+    coef = lasso(X, y, lam)
+    t = np.linspace(0, 12, 25)
     draw_band(right, lam)
     left.set(xlabel="t", title="coefficients", xlim=(0, 12), ylim=(-1, 2.5))
     right.set(xlabel="t", title="duals", xlim=(0, 12), ylim=(-7, 7))
@@ -109,7 +115,8 @@ def explore_piece(slopes: _Function, distances: _Function) -> Explorer:
 
     def draw(x3: float) -> Drawn:
         x = np.append(x_new[:3], x3)
-        rows, dual = np.vstack([X, x]), X.T @ (y - X @ coef)
+        rows = np.vstack([X, x])
+        dual = X.T @ (y - X @ coef)
         coef_slope, _, dual_slope = _latest(slopes)(rows, np.sign(coef))
         distance = _latest(distances)(np.sign(coef), coef, coef_slope, dual, dual_slope, lam)
         coefs, resids = map(np.array, zip(*(refit(X, y, x, x @ coef + step, lam) for step in t)))
@@ -127,67 +134,97 @@ def explore_piece(slopes: _Function, distances: _Function) -> Explorer:
 
     return Explorer(figure, draw, x3=slider("the new row's x3", 1.5, -3, 3, 60))
 
-# %% ../../nbs/explorers/chapters.ipynb #5c999cf9
+# %% ../../nbs/explorers/chapters.ipynb #536f38be
+def _event(piece: Piece, following: Piece) -> str:
+    """What happens at the knot between two pieces, in words."""
+    changed = np.flatnonzero((piece.coef_slope != 0) != (following.coef_slope != 0))
+    return " and ".join(f"x{j} {'enters' if following.coef_slope[j] else 'leaves'}" for j in changed)
+
+
+def _knots_to_the_right() -> list[float]:
+    """The prediction, the example's knots to its right, and a place to stop drawing."""
+    return [*(piece.start for piece in walk(X, y, x_new, lam, 1)), 100.0]
+
+
+def _give_pieces_equal_width(ax: Any, ends: list[float]) -> None:
+    """Space the `ends` evenly along `ax`. To scale, the long pieces would hide the short ones."""
+    places = np.arange(len(ends))
+    to_place = partial(np.interp, xp=ends, fp=places)
+    to_candidate = partial(np.interp, xp=places, fp=ends)
+    ax.set_xscale("function", functions=(to_place, to_candidate))
+    ax.set(xlabel="candidate (each piece is drawn equally wide)", xlim=(ends[0], ends[-1]))
+    ax.set_xticks(ends, [f"{end:.3g}" for end in ends])
+
+
 def explore_walk(walk: _Function) -> Explorer:
-    """A slider for the number of pieces walked each way, given `walk(X, y, x, lam, direction)`."""
-    (figure, (left, right)), rows = panels(1, 2), np.vstack([X, x_new])
+    """A slider for the number of pieces walked to the right, given `walk(X, y, x, lam, direction)`."""
+    figure, (left, right) = panels(1, 2)
+    rows = np.vstack([X, x_new])
     draw_band(right, lam)
-    left.set(xlabel="candidate", title="coefficients", xlim=(-15, 80), ylim=(-3.5, 6))
-    right.set(xlabel="candidate", title="duals", xlim=(-15, 80), ylim=(-5.5, 5.5))
+    left.axhline(0, color="black", lw=0.6)
+    left.set(title="coefficients", ylim=(-4.5, 4.5))
+    right.set(title="duals", ylim=(-5.5, 5.5))
+    ends = _knots_to_the_right()
+    for ax in (left, right):
+        _give_pieces_equal_width(ax, ends)
     key(right, {**{f"x{j}": {"color": f"C{j}"} for j in range(4)}, "knots": {"color": "0.5", "ls": ":"}})
 
     def draw(pieces: int) -> Drawn:
-        walked = [
-            each for way in (-1, 1) for each in itertools.islice(_latest(walk)(X, y, x_new, lam, way), pieces)
-        ]
-        candidates, coef, resid = along(walked, -15, 80)
-        artists = draw_columns(left, candidates, coef) + draw_columns(right, candidates, resid @ rows)
-        knots = [each.start + each.direction * each.length for each in walked if each.length < np.inf]
-        artists += [ax.axvline(knot, color="0.5", ls=":") for knot in knots for ax in (left, right)]
-        active = ", ".join(f"x{j}" for j in np.flatnonzero(walked[-1].coef_slope))
-        return f"piece {pieces} to the right starts at {walked[-1].start:.2f}, with {active} active", _named(
-            artists
-        )
+        ahead = list(itertools.islice(_latest(walk)(X, y, x_new, lam, 1), pieces + 1))
+        walked = ahead[:pieces]
+        end = walked[-1].start + walked[-1].length
+        candidates, coef, resid = along(walked, ends[0], min(end, ends[-1]))
+        artists = draw_columns(left, candidates, coef, lw=2)
+        artists += draw_columns(right, candidates, resid @ rows, lw=2)
+        artists += [ax.axvline(each.start, color="0.5", ls=":") for each in ahead[1:] for ax in (left, right)]
+        if end == np.inf:
+            return f"piece {pieces} never ends", _named(artists)
+        return f"piece {pieces} ends at {end:.2f}, where {_event(walked[-1], ahead[-1])}", _named(artists)
 
-    return Explorer(figure, draw, pieces=counter("pieces each way", 3, 1, 5))
+    return Explorer(figure, draw, pieces=counter("pieces", 3, 1, 5))
 
-# %% ../../nbs/explorers/chapters.ipynb #afd1aabf
+# %% ../../nbs/explorers/chapters.ipynb #b9539176
 def explore_set(lasso_set: _Function) -> Explorer:
     """A slider for the confidence, given `lasso_set(X, y, x, lam, confidence)`."""
-    figure, ax = _residual_axes(x_new, -1.5, 4.5)
+    figure, ax = panels(1, 1)
+    candidates, resid = _residuals(x_new, -1.5, 4.5)
+    draw_residuals(ax, candidates, resid)
+    key(ax, {**RESIDUAL_KEY, "k-th smallest": {"color": "C0", "lw": 2.2}})
 
     def draw(confidence: float) -> Drawn:
         found = _latest(lasso_set)(X, y, x_new, lam, confidence)
-        return f"the {confidence:.0%} set is {PredictionSet(found, confidence).notation}", {
-            "set": shade(ax, found)
-        }
+        k = highest_rank(len(y), confidence)
+        caption = f"with k = {k}, the {confidence:.0%} set is {PredictionSet(found, confidence).notation}"
+        return caption, {"set": shade(ax, found), "kth": draw_kth(ax, candidates, resid, k)}
 
     return Explorer(figure, draw, confidence=slider("confidence", 0.8, 0.05, 0.95, 18))
 
 
 def explore_safe_distance(safe_distance: _Function) -> Explorer:
     """A slider for the candidate at the far-out row, given `safe_distance(resid, k)`."""
-    figure, ax = _residual_axes(x_far, -15, 40)
-    shade(ax, conformal_set(X, y, x_far, lam, confidence=0.8))
+    figure, ax = panels(1, 1)
+    candidates, resid = _residuals(x_far, -15, 30)
+    draw_residuals(ax, candidates, resid, conformal_set(X, y, x_far, lam, confidence=0.8))
+    draw_kth(ax, candidates, resid, 16)
     ax.plot([], [], color="C1", lw=8, label="proved to be out")
     legend(ax)
 
     def draw(candidate: float) -> Drawn:
-        resid = refit(X, y, x_far, candidate, lam)[1]
+        _, resid = refit(X, y, x_far, candidate, lam)
         safe = _latest(safe_distance)(resid, 16)
         return f"at {candidate:.3g}, the safe distance is {safe:.3g}", {
             "safe": ax.hlines(abs(resid[-1]), candidate, candidate + safe, color="C1", lw=8),
             "here": ax.plot(candidate, abs(resid[-1]), "o", color="black")[0],
         }
 
-    return Explorer(figure, draw, candidate=slider("candidate", 25, -14, 40, 108))
+    return Explorer(figure, draw, candidate=slider("candidate", -4, -14, 26, 80))
 
 
 def explore_ridge(conformal_set: _Function) -> Explorer:
     """A slider for the ridge at the far-out row, given `conformal_set(X, y, x, lam, rho, confidence)`."""
     figure, ax = panels(1, 1)
     ax.set(xlabel="candidate", ylabel="absolute residual", xlim=(-30, 25), ylim=(0, 8))
-    key(ax, RESIDUAL_KEY)
+    key(ax, {**RESIDUAL_KEY, "16th smallest": {"color": "C0", "lw": 2.2}})
 
     def draw(rho: float) -> Drawn:
         found = _latest(conformal_set)(X, y, x_far, lam, rho, 0.8)
@@ -196,15 +233,17 @@ def explore_ridge(conformal_set: _Function) -> Explorer:
         return f"at rho = {rho:.3g}, the set is {PredictionSet(found, 0.8).notation}", {
             "set": shade(ax, found),
             "training rows": draw_lines(ax, candidates, np.abs(resid[:, -20:-1]).T, color="0.7", lw=0.8),
+            "kth": draw_kth(ax, candidates, resid[:, -20:], 16),
             "new row": ax.plot(candidates, np.abs(resid[:, -1]), color="black")[0],
         }
 
-    return Explorer(figure, draw, rho=slider("rho", 0, 0, 5, 50))
+    return Explorer(figure, draw, rho=slider("rho", 0, 0, 10, 40))
 
-# %% ../../nbs/explorers/chapters.ipynb #8d1be682
+# %% ../../nbs/explorers/chapters.ipynb #a156f762
 def explore_rungs(tuned_refit: _Function) -> Explorer:
     """A slider for the candidate, given `tuned_refit(X, y, x, candidate)`."""
-    (figure, (left, right)), grid = panels(1, 2), np.linspace(-3, 7, 81)
+    figure, (left, right) = panels(1, 2)
+    grid = np.union1d(np.linspace(-3, 7, 81), [x_new @ lasso(X, y, choose_penalty(X, y))])
     left.set_yscale("log", base=2)
     left.set(xlabel="candidate", title="the rung chosen", xlim=(-3, 7), ylim=(2.0**-17, 16))
     right.set(xlabel="candidate", title="p-value at that rung", xlim=(-3, 7), ylim=(0, 1.05))
@@ -217,7 +256,8 @@ def explore_rungs(tuned_refit: _Function) -> Explorer:
         return rungs, list(map(p_value, resids))
 
     def draw(candidate: float) -> Drawn:
-        (rung, resid), artists = _latest(tuned_refit)(X, y, x_new, candidate), []
+        rung, resid = _latest(tuned_refit)(X, y, x_new, candidate)
+        artists = []
         for ax, curve, here in zip((left, right), across(_latest(tuned_refit)), (rung, p_value(resid))):
             artists += [
                 *ax.plot(grid, curve, color="C0", drawstyle="steps-mid"),

@@ -91,6 +91,19 @@ RELEASED = {
     ".plots": "plot_sets plot_path",
     ".results": "PredictionSet PredictionSets",
     ".scales": "learn_scale",
+    ".textbook": "GeneralPositionError choose_penalty conformal_set highest_rank lasso p_value refit "
+    "tuned_refit walk with_ridge",
+    ".textbook.conformal": "Array p_value highest_rank",
+    ".textbook.kkt": "duals coef_for strictly_optimal find_signs lasso refit",
+    ".textbook.initial_piece": "add_row slopes distances",
+    ".textbook.continuation": "cross_knot Piece GeneralPositionError require independent walk",
+    ".textbook.interval_extraction": "margin crossings accepted merge",
+    ".textbook.stopping": "cross_leverages safe_distance",
+    ".textbook.elastic_net": "with_ridge real_rows conformal_set",
+    ".textbook.tuning": "choose_penalty tuned_refit",
+    ".tutorial.explorers": "explore_trial explore_signs explore_piece explore_walk explore_set "
+    "explore_safe_distance explore_ridge explore_rungs",
+    ".tutorial.figures": "panels legend draw_columns draw_band draw_solution draw_ranking draw_residuals along",
 }
 
 
