@@ -7,7 +7,7 @@ PYTEST := pytest -q -n auto --maxprocesses 4 --dist worksteal
 # pip writes no bytecode, since most of what it installs is never imported. Python writes it on first use.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test long-test fresh-export lint notebooks docs export outputs lab bench experiments oldest long-run compare
+.PHONY: demo test long-test fresh-export lint compiled notebooks docs quarto export outputs lab bench experiments oldest long-run compare
 .SECONDARY:
 
 demo: .venv/base/ready
@@ -31,15 +31,21 @@ lint: .venv/dev/ready
 	$(DEV)/ruff format --check .
 	$(DEV)/mypy
 
-notebooks: .venv/dev/ready
+compiled: .venv/dev/ready
 	$(DEV)/python -m conflasso.precompile
+
+notebooks: compiled
 	$(DEV)/nbdev-test
 
-docs: .venv/dev/ready
-	$(DEV)/smalldocs render .
-	$(DEV)/smalldocs check .
-	$(DEV)/python nbs/typeset.py _site
-	echo '<!doctype html><meta http-equiv="refresh" content="0; url=nbs/index.html">' > _site/index.html
+docs: compiled
+	$(DEV)/python -m conflasso._website.build smalldocs
+
+quarto:
+	@command -v quarto > /dev/null || { echo "There is no quarto on the PATH. Install it from" \
+	"https://quarto.org/docs/get-started/, or with: conda install -c conda-forge quarto." \
+	"make docs builds the same site without it."; exit 1; }
+	@$(MAKE) --no-print-directory compiled
+	$(DEV)/python -m conflasso._website.build quarto
 
 export: .venv/dev/ready
 	$(DEV)/nbdev-export

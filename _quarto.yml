@@ -5,11 +5,14 @@ project:
     - nbs/*.ipynb
     - nbs/*/*.ipynb
     - nbs/*/*/*.ipynb
+  resources:
+    - nbs/*/frames/*/*.png
 
 format:
   html:
     toc: true
-    css: nbs/site.css
+    css: nbs/website/site.css
+    include-after-body: nbs/website/explorers.html
 
 website:
   title: conflasso
@@ -34,21 +37,40 @@ website:
           - nbs/tutorial/12_case_study.ipynb
           - nbs/tutorial/departures.ipynb
           - nbs/tutorial/textbook.ipynb
-      - section: Guide
+      - section: Recipes
         contents:
           - nbs/guide/own_table.ipynb
           - nbs/guide/penalty.ipynb
-          - nbs/guide/pipelines.ipynb
-          - nbs/guide/options.ipynb
           - nbs/guide/growing_errors.ipynb
-          - nbs/guide/scores.ipynb
+          - nbs/guide/uneven_noise.ipynb
           - nbs/guide/groups.ipynb
+          - nbs/guide/subjects.ipynb
+          - nbs/guide/shift.ipynb
           - nbs/guide/streams.ipynb
-          - nbs/guide/explorers.ipynb
+          - nbs/guide/one_side.ipynb
+          - nbs/guide/options.ipynb
+          - nbs/guide/pipelines.ipynb
           - nbs/guide/migrating.ipynb
-          - nbs/guide/guarantees.ipynb
-          - nbs/guide/api.ipynb
-          - nbs/guide/developing.ipynb
+          - nbs/guide/explorers.ipynb
+      - nbs/guide/guarantees.ipynb
+      - section: Reference
+        contents:
+          - nbs/reference/index.ipynb
+          - nbs/reference/table_model.ipynb
+          - nbs/reference/conformal_lasso.ipynb
+          - nbs/reference/conformal_pipeline.ipynb
+          - nbs/reference/conformal_stream.ipynb
+          - nbs/reference/prediction_sets.ipynb
+          - nbs/reference/prediction_set.ipynb
+          - nbs/reference/homotopy_path.ipynb
+          - nbs/reference/path_point.ipynb
+          - nbs/reference/stream_history.ipynb
+          - nbs/reference/functions.ipynb
+          - nbs/reference/errors.ipynb
+          - nbs/reference/plots.ipynb
+          - nbs/reference/explorers.ipynb
+          - nbs/reference/baselines.ipynb
+          - nbs/reference/textbook.ipynb
       - section: Studies
         contents:
           - nbs/studies/speed.ipynb
@@ -141,6 +163,7 @@ website:
               - nbs/engine/tuning/ladder.ipynb
               - nbs/engine/tuning/envelope.ipynb
               - nbs/engine/tuning/tuned_sets.ipynb
+      - nbs/guide/developing.ipynb
       - section: The library
         contents:
           - nbs/library/package.ipynb
@@ -212,3 +235,10 @@ website:
           - nbs/explorers/snapshot.ipynb
           - nbs/explorers/walk.ipynb
           - nbs/explorers/widget.ipynb
+      - section: The site
+        contents:
+          - nbs/website/build.ipynb
+          - nbs/website/frames.ipynb
+          - nbs/website/docstrings.ipynb
+          - nbs/website/smalldocs.ipynb
+          - nbs/website/quarto.ipynb

@@ -11,7 +11,7 @@ from setuptools.command.build_py import build_py
 class BuildWithNotebooks(build_py):
     def run(self) -> None:
         super().run()
-        for folder in ("tutorial", "guide"):
+        for folder in ("tutorial", "guide", "reference"):
             target = Path(self.build_lib, "conflasso", "tutorial", "notebooks", folder)
             shutil.rmtree(target, ignore_errors=True)
             shutil.copytree(Path("nbs", folder), target, ignore=shutil.ignore_patterns(".*"))

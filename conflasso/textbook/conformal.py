@@ -11,9 +11,9 @@ from math import ceil
 import numpy as np
 from numpy.typing import NDArray
 
-# %% ../../nbs/tutorial/01_conformal.ipynb #c750690b
+# %% ../../nbs/tutorial/01_conformal.ipynb #92a4a546
 def highest_rank(n: int, confidence: float) -> int:
-    """The k above. Rounding first keeps 100 * 0.55 from becoming 56."""
+    """The highest rank k that is kept, among n + 1. Rounding first keeps 100 * 0.55 from becoming 56."""
     return max(1, ceil(round((n + 1) * confidence, 9)))
 
 # %% ../../nbs/tutorial/01_conformal.ipynb #25bd6d64
