@@ -10,8 +10,8 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo test long-test fresh-export lint compiled notebooks docs quarto export outputs lab bench experiments oldest long-run compare
 .SECONDARY:
 
-demo: .venv/base/ready
-	.venv/base/bin/python -m conflasso.demo
+demo: .venv/examples/ready
+	.venv/examples/bin/python -m conflasso.demo
 
 test: fresh-export lint notebooks docs
 	$(DEV)/$(PYTEST) -m "not long"

@@ -37,17 +37,27 @@ from .estimator import ConformalLasso
 from .pipelines import ConformalPipeline
 from .results import PredictionSets
 
-# %% ../nbs/library/stream.ipynb #0530e304
+# %% ../nbs/library/stream.ipynb #b76437d0
 class StreamHistory(NamedTuple):
-    """The T sets that a stream remembers, in the order in which it issued them. Arrays have shape (T,)."""
+    """The T sets that a stream remembers, in the order in which it issued them. Arrays have shape (T,).
 
-    numbers: Ints  # how many sets were issued before each
+    Attributes:
+        numbers: How many sets were issued before each.
+        sets: The sets.
+        y: The responses, with NaN where none has been learnt.
+        missed: 1 for a miss, 0 for a hit, and NaN where no response has been learnt.
+        levels: The corrected confidence at which each set was made, which may be outside (0, 1).
+        lams: The penalty of each prediction.
+        swap_ages: Which row swapped fit weights with the new one: 1 is the latest held, and 0 is none.
+    """
+
+    numbers: Ints
     sets: PredictionSets
-    y: Floats  # NaN where no response has been learnt
-    missed: Floats  # 1 for a miss, 0 for a hit, and NaN where no response has been learnt
-    levels: Floats  # the corrected confidence at which each was made, which may be outside (0, 1)
-    lams: Floats  # the penalty of each prediction
-    swap_ages: Ints  # which row swapped fit weights with the new one: 1 is the latest held, and 0 is none
+    y: Floats
+    missed: Floats
+    levels: Floats
+    lams: Floats
+    swap_ages: Ints
 
     def to_frame(self) -> Any:
         """The pandas frame of `PredictionSets.to_frame`, by set number, with `y`, `missed` and `level`."""

@@ -1,3 +1,6 @@
+import os
+import shutil
+
 import matplotlib
 import pytest
 
@@ -28,3 +31,22 @@ def every_mode(request, monkeypatch):
     monkeypatch.setattr(driver, "FEWEST_ROWS", 1 if "tableau" in request.param else 10**9)
     if "numpy" in request.param:
         request.getfixturevalue("uncompiled")
+
+
+@pytest.fixture
+def browser():
+    """A Chromium that makes no requests of its own."""
+    from playwright.sync_api import sync_playwright
+
+    found = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+    if not found and not os.environ.get("CONFLASSO_REQUIRE_BROWSER"):
+        pytest.skip("Chromium is not on the path")
+    assert found, "Chromium is required"
+    quiet = [
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+        "--disable-quic",
+    ]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=found, args=quiet)

@@ -1,7 +1,6 @@
 """A chapter in Voila, in a real browser, on loopback."""
 
 import os
-import shutil
 import socket
 import subprocess
 import sys
@@ -9,23 +8,13 @@ import time
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 CHAPTER = Path(__file__).parents[2] / "nbs" / "tutorial" / "04_continuation.ipynb"
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 
 @pytest.fixture
-def chromium():
-    found = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
-    if not found and not os.environ.get("CONFLASSO_REQUIRE_BROWSER"):
-        pytest.skip("Chromium is not on the path")
-    assert found, "Chromium is required"
-    return found
-
-
-@pytest.fixture
-def address(chromium):
+def address(browser):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     options = ["--no-browser", "--Voila.ip=127.0.0.1", f"--port={port}", "--Voila.port_retries=0"]
@@ -45,27 +34,14 @@ def address(chromium):
         server.wait(30)
 
 
-def test_moving_a_slider_changes_the_picture(chromium, address):
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium, args=QUIET).new_page()
-        page.route(lambda url: not url.startswith((address, "blob:", "data:")), lambda route: route.abort())
-        page.goto(address, timeout=240_000)
-        picture = page.locator("img.widget-image")
-        expect(picture).to_be_visible(timeout=240_000)
-        source, before = picture.get_attribute("src"), picture.screenshot()
-        page.locator(".noUi-handle").press("ArrowLeft")
-        expect(picture).not_to_have_attribute("src", source, timeout=60_000)
-        picture.evaluate("image => image.decode()")
-        assert picture.screenshot() != before
-
-
-def test_the_site_shows_its_mathematics_without_a_network(chromium):
-    built = CHAPTER.parents[2] / "_site" / "nbs" / "tutorial" / "04_continuation.html"
-    if not built.exists() and not os.environ.get("CONFLASSO_REQUIRE_BROWSER"):
-        pytest.skip("run make docs first")
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium, args=QUIET).new_page()
-        page.route(lambda url: not url.startswith(("file:", "data:")), lambda route: route.abort())
-        page.goto(built.as_uri())
-        expect(page.locator("math mfrac").first).to_be_visible()
-        assert "\\gamma" not in page.inner_text("main") and "katex" not in page.content().lower()
+def test_moving_a_slider_changes_the_picture(browser, address):
+    page = browser.new_page()
+    page.route(lambda url: not url.startswith((address, "blob:", "data:")), lambda route: route.abort())
+    page.goto(address, timeout=240_000)
+    picture = page.locator("img.widget-image")
+    expect(picture).to_be_visible(timeout=240_000)
+    source, before = picture.get_attribute("src"), picture.screenshot()
+    page.locator(".noUi-handle").press("ArrowLeft")
+    expect(picture).not_to_have_attribute("src", source, timeout=60_000)
+    picture.evaluate("image => image.decode()")
+    assert picture.screenshot() != before

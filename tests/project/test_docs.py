@@ -4,17 +4,23 @@ import doctest
 import importlib
 import inspect
 import json
+import pkgutil
 import re
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import yaml
+from pages import recipes
 
 import conflasso
+from conflasso import baselines, demo, plots, textbook
+from conflasso._website.docstrings import describe
 
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS = sorted((ROOT / "nbs").glob("**/[!.]*.ipynb"))
 NOTEBOOKS = [path for path in NOTEBOOKS if ".ipynb_checkpoints" not in path.parts]
+RESULTS = ROOT / "nbs/studies/results"
 README = (ROOT / "README.md").read_text()
 
 
@@ -22,11 +28,51 @@ def cells(path):
     return json.loads(path.read_text())["cells"]
 
 
-def test_the_readme_example(capsys):
+def code_of(path):
+    return [cell for cell in cells(path) if cell["cell_type"] == "code"]
+
+
+def text_of(path):
+    return "\n".join("".join(cell["source"]) for cell in cells(path))
+
+
+def test_the_readme_example_is_the_front_page_and_the_demo(capsys, tmp_path):
     example = re.search(r"```python\n(.*?)```", README, re.DOTALL)[1]
+    shown = re.search(r"```text\n(.*?)```", README, re.DOTALL)[1]
     exec(example, {})
-    assert len(example.strip().splitlines()) == 5
-    assert capsys.readouterr().out.strip() == re.search(r"```text\n(.*?)```", README, re.DOTALL)[1].strip()
+    assert capsys.readouterr().out == shown
+    assert len(example.split("\n\n")[-1].splitlines()) == 3
+    assert example.split() == "".join(code_of(ROOT / "nbs/index.ipynb")[0]["source"]).split()
+    demo.main(tmp_path / "demo.png")
+    assert shown in capsys.readouterr().out
+
+
+def test_the_headline_figures_are_the_measured_ones():
+    runs = pd.read_csv(RESULTS / "bench_end_to_end.csv").query("route != 'one-hot'")
+    seconds, lengths, coverages = (
+        runs.pivot(index="table", columns="method", values=name) for name in ("seconds", "length", "coverage")
+    )
+    lines = re.findall(r"^\| (\w+)(?:, raw)? \| [\d,]+ × [\d,]+ \| (.*) \|$", README, re.MULTILINE)
+    assert {table for table, _ in lines} == set(seconds.index) - {"low", "high", "dense"}
+    for table, figures in lines:
+        ours = seconds.gcv[table]
+        assert figures.split(" | ") == [
+            f"{ours:.2f} s",
+            f"{ours / seconds.split[table]:.2g}",
+            f"{ours / seconds['CV+'][table]:.2g}".replace("nan", "not run"),
+            f"{lengths.gcv[table] / lengths.split[table]:.2f}",
+            f"{coverages.gcv[table]:.2f}, {coverages.split[table]:.2f}",
+        ]
+
+    times = (seconds.gcv / seconds.split)[[table for table, _ in lines]]
+    raw = pd.read_csv(RESULTS / "raw_frames.csv").pivot(index=["table", "seed"], columns="method")
+    shorter = 1 - (raw.length.table_model / raw.length.split).mean()
+    for page in (README, text_of(ROOT / "nbs/index.ipynb")):
+        assert f"from {times.min():.1f} to {times.max():.1f} times as long" in page
+        assert (
+            f"covered {raw.coverage.table_model.mean():.1%} of new rows, and were {shorter:.0%} shorter"
+            in page
+        )
 
 
 def test_the_readme_links():
@@ -34,10 +80,32 @@ def test_the_readme_links():
     assert links and [link for link in links if not (ROOT / link).exists()] == []
 
 
-def test_the_api_page_is_current():
-    imports, definitions, page = (each for each in cells(ROOT / "nbs/guide/api.ipynb") if "outputs" in each)
-    exec("".join([*imports["source"], "\n", *definitions["source"]]), names := {})
-    assert "".join(page["outputs"][0]["data"]["text/markdown"]) == names["reference"]()
+def test_the_reference_is_current_and_whole():
+    described = set()
+    for path in ROOT.glob("nbs/reference/*.ipynb"):
+        for cell in code_of(path):
+            if found := re.search(r"^describe\((.*)\)", "".join(cell["source"]), re.MULTILINE):
+                stored = "".join(cell["outputs"][0]["data"]["text/markdown"])
+                assert stored == describe(pkgutil.resolve_name(found[1])).data, "run make outputs"
+                described.add(found[1])
+
+    public = {f"conflasso.{name}" for name in dir(conflasso) if name[0] != "_"}
+    for module in (baselines, plots, textbook):
+        public |= {f"{module.__name__}.{name}" for name in module.__all__}
+    for name in conflasso.__all__:
+        thing = getattr(conflasso, name)
+        members = vars(thing) if inspect.isclass(thing) else []
+        public |= {f"conflasso.{name}.{each}" for each in members if not re.match(r"_|set_\w+_request", each)}
+    assert {name for name in public - described if callable(pkgutil.resolve_name(name))} == set()
+
+
+@pytest.mark.parametrize("path", recipes(), ids=lambda path: path.stem)
+def test_a_recipe_has_its_parts_and_hides_its_checks(path):
+    assert re.search(r"^## Reading the result$.*^## When not to", text_of(path), re.MULTILINE | re.DOTALL)
+    assert not re.search(r"conflasso\._|conflasso\.tutorial", text_of(path))
+    sources = ["".join(cell["source"]) for cell in code_of(path)]
+    assert not sources[0].startswith("#|")
+    assert not any("assert " in source for source in sources if "#| include: false" not in source)
 
 
 def test_the_docstrings_examples_run():
@@ -60,7 +128,8 @@ def test_docstrings_name_every_argument():
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_notebook_is_fit_to_publish(path):
-    assert path.name in (ROOT / "_quarto.yml").read_text() and path.stat().st_size < 550_000
+    assert path.relative_to(ROOT).as_posix() in (ROOT / "_quarto.yml").read_text()
+    assert path.stat().st_size < 550_000
     for cell in cells(path):
         source, outputs = "".join(cell["source"]), cell.get("outputs", [])
         options = "\n".join(re.findall(r"^#\|(.*)", source, re.MULTILINE))
@@ -68,5 +137,7 @@ def test_notebook_is_fit_to_publish(path):
         assert not any(each["output_type"] == "error" or each.get("name") == "stderr" for each in outputs)
         texts = json.dumps([each.get("text", each.get("data", {}).get("text/plain")) for each in outputs])
         assert not re.search(r"/(home|Users|tmp|root|work)/|site-packages", texts)
-        if cell["cell_type"] == "code" and re.search(r"^(explore_\w+\(|plt\.show)", source, re.MULTILINE):
+        if cell["cell_type"] == "code" and re.search(
+            r"^((conflasso\.)?explore_\w+\(|plt\.show)", source, re.MULTILINE
+        ):
             assert any("image/png" in each.get("data", {}) for each in outputs), "run make outputs"
