@@ -42,7 +42,7 @@ def _job() -> _Job:
     X = birds.drop(columns=["rownames", "body_mass_g"])
     return _Job(X, birds.body_mass_g, "a penguin's mass", slice(100), slice(100, 160), table_model())
 
-# %% ../nbs/library/demo.ipynb #e0d7a0e8
+# %% ../nbs/library/demo.ipynb #72fa3e7b
 _CONFIDENCE = 0.9
 _SEEDS = 3
 
@@ -63,8 +63,10 @@ def main(figure: str = "demo.png") -> None:
     from conflasso.plots import plot_sets
 
     job = _job()
-    X, X_new = job.X[job.old], job.X[job.new]
-    y, y_new = job.y[job.old], job.y[job.new]
+    X = job.X[job.old]
+    y = job.y[job.old]
+    X_new = job.X[job.new]
+    y_new = job.y[job.new]
     sets = job.model.fit(X, y).predict_set(X_new, _CONFIDENCE)
     print(f"90% intervals for {job.response}, from {len(y)} rows. The first three:")
     print(sets.hulls[:3].round())

@@ -17,7 +17,7 @@ from joblib import Parallel, delayed
 from . import quarto, smalldocs
 from .frames import add_players, shows_explorer
 
-# %% ../../nbs/website/build.ipynb #6fd884d8
+# %% ../../nbs/website/build.ipynb #eed82ee2
 RENDERERS = {"smalldocs": smalldocs.render, "quarto": quarto.render}
 FRONT_DOOR = '<!doctype html><meta http-equiv="refresh" content="0; url=nbs/index.html">\n'
 
@@ -45,4 +45,6 @@ if __name__ == "__main__" and "__file__" in globals():
     parser = argparse.ArgumentParser(description="Build the site of the checkout that we are in.")
     parser.add_argument("renderer", choices=RENDERERS)
     chosen = parser.parse_args().renderer
-    build(Path.cwd(), chosen, Path("_site" if chosen == "smalldocs" else "_site_quarto"))
+    target = Path("_site" if chosen == "smalldocs" else "_site_quarto")
+    build(Path.cwd(), chosen, target)
+    print(f"Open {target / 'index.html'} in a browser.")

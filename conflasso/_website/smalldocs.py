@@ -14,15 +14,18 @@ from pathlib import Path
 
 from math_core import LatexToMathML
 
-# %% ../../nbs/website/smalldocs.ipynb #58a896f7
-FORMULA = re.compile(r'(class="math (inline|display)"[^>]*>)\s*\\[(\[](.*?)\\[)\]]\s*(?=</)', re.DOTALL)
+# %% ../../nbs/website/smalldocs.ipynb #61d19b73
+FORMULA = re.compile(
+    r'(?P<tag>class="math (?P<style>inline|display)"[^>]*>)\s*\\[(\[](?P<tex>.*?)\\[)\]]\s*(?=</)', re.DOTALL
+)
 KATEX = re.compile(r"<(link|script)[^>]*npm/katex[^>]*>(</script>)?")
 
 
 def as_mathml(found: re.Match[str]) -> str:
     """One formula's opening tag, and its MathML."""
-    tex = html.unescape(found[3])
-    return found[1] + LatexToMathML().convert_with_local_state(tex, displaystyle=found[2] == "display")
+    tex = html.unescape(found["tex"])
+    displayed = found["style"] == "display"
+    return found["tag"] + LatexToMathML().convert_with_local_state(tex, displaystyle=displayed)
 
 
 def typeset(page: str) -> str:

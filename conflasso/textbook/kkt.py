@@ -40,7 +40,10 @@ def strictly_optimal(X: Array, y: Array, lam: float, signs: Array, coef: Array) 
     pinned = np.abs(dual - lam * signs) <= _OFF_EDGE * lam
     return bool(np.where(signs != 0, signed & pinned, floating).all())
 
-# %% ../../nbs/tutorial/02_lasso.ipynb #d9adb738
+# %% ../../nbs/tutorial/02_lasso.ipynb #ebb2c4e3
+_PASSES = 50  # over the unknowns: SciPy's 3 can be too few when columns enter and leave many times
+
+
 def find_signs(X: Array, y: Array, lam: float) -> Array:
     """The signs of the Lasso's coefficients. Without a penalty, every column is active."""
     if lam == 0:
@@ -49,7 +52,7 @@ def find_signs(X: Array, y: Array, lam: float) -> Array:
     system = np.vstack([both, (both.T @ y - lam) / (np.linalg.norm(y) or 1.0)])
     lengths = np.linalg.norm(system, axis=0)
     target = np.append(np.zeros(len(y)), 1)
-    unknowns, _ = nnls(system / np.where(lengths > 0, lengths, 1), target, maxiter=50 * both.shape[1])
+    unknowns, _ = nnls(system / np.where(lengths > 0, lengths, 1), target, maxiter=_PASSES * both.shape[1])
     up, down = unknowns.reshape(2, -1)
     return np.sign(up - down)
 
