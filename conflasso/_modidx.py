@@ -1309,6 +1309,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                          'conflasso/_inputs/advice.py'),
                                           'conflasso._inputs.advice.check_rare_labels': ( 'library/inputs/advice.html#check_rare_labels',
                                                                                           'conflasso/_inputs/advice.py'),
+                                          'conflasso._inputs.advice.check_tails': ( 'library/inputs/advice.html#check_tails',
+                                                                                    'conflasso/_inputs/advice.py'),
                                           'conflasso._inputs.advice.check_units': ( 'library/inputs/advice.html#check_units',
                                                                                     'conflasso/_inputs/advice.py'),
                                           'conflasso._inputs.advice.has_new_pattern': ( 'library/inputs/advice.html#has_new_pattern',

@@ -4,10 +4,11 @@
 
 # %% auto #0
 __all__ = ['UNEQUAL', 'VERY_UNEQUAL', 'CLEARLY_BETTER', 'CLEARLY_WORSE', 'FEW_ROWS_PER_COLUMN', 'CHANCE_GAIN', 'ABSURD', 'RARE',
-           'MOST_EXAMINED', 'FIXED_BY_FIT', 'penalised_deviations', 'check_units', 'absurd_intervals', 'Tally',
-           'tally_extremes', 'has_new_pattern', 'rare_label_in', 'check_rare_labels', 'check_parameters']
+           'MOST_EXAMINED', 'AT_THE_HORIZON', 'FIXED_BY_FIT', 'penalised_deviations', 'check_units', 'absurd_intervals',
+           'Tally', 'tally_extremes', 'has_new_pattern', 'rare_label_in', 'check_rare_labels', 'check_tails',
+           'check_parameters']
 
-# %% ../../nbs/library/inputs/advice.ipynb #95a5b4b1
+# %% ../../nbs/library/inputs/advice.ipynb #0dcb1441
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -24,6 +25,7 @@ from .._engine.problem.units import column_statistics
 from .._engine.runtime.sharing import NO_FORK
 from .._engine.solve.faults import ExactnessError
 from .._engine.solve.fit import Fit
+from .._engine.tuning.tuned_sets import HORIZON
 from .arrays import Floats, Ints
 from .warnings import warn
 
@@ -178,6 +180,23 @@ def check_rare_labels(fit: Fit, X: Any, rows: Ints, ends: Floats, names: Sequenc
         others = f" In all, {len(distinct)} rows have such long sets." if len(distinct) > 1 else ""
         warn(f"For row {row} the set is {extent}. {advice}{others}")
         return
+
+# %% ../../nbs/library/inputs/advice.ipynb #70333345
+AT_THE_HORIZON = 0.999  # of its distance: a tail starts there, but for rounding
+
+
+def check_tails(fit: Fit, rows: Ints, ends: Floats) -> Any:
+    """Shape (k,): which of k tuned intervals lie wholly beyond the horizon. Warns once if any does."""
+    y = fit.training.rows.y
+    distance = np.maximum(ends[:, 0] - y.max(), y.min() - ends[:, 1])
+    is_tail = distance >= AT_THE_HORIZON * HORIZON * (np.ptp(y) or fit.table.units.y_unit)
+    if is_tail.any():
+        warn(
+            f"For {len(np.unique(rows[is_tail]))} of the new rows, the set has a detached tail, since "
+            f'lam="gcv" cannot rule out candidates more than {HORIZON:,.0f} times the range of y away. '
+            "Give y_range two finite ends that hold every possible response, or leave it out."
+        )
+    return is_tail
 
 # %% ../../nbs/library/inputs/advice.ipynb #1c30f365
 FIXED_BY_FIT = ("lam", "rho", "fit_intercept", "standardize", "positive", "min_count")

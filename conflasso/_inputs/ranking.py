@@ -109,7 +109,7 @@ def as_scores(rows: CallRows, options: RankingOptions) -> tuple[Scores, list[Any
     )
     return scores, labels
 
-# %% ../../nbs/library/inputs/ranking.ipynb #5e68ff2a
+# %% ../../nbs/library/inputs/ranking.ipynb #5a6814b3
 SHAVE = 1 - 1e-12  # so that a product such as 100 * 0.55 cannot round to the wrong side of a whole number
 ALWAYS_MET = -1.0  # the threshold of a row that has no training rows to be ranked among
 MOST_STRATA_LISTED = 10
@@ -137,7 +137,8 @@ def explain_whole_line(scores: Scores, level: float, rows: Any, weighted: bool, 
     if labels:
         counts = np.bincount(scores.stratum, minlength=len(labels))
         small = np.unique(scores.new_stratum[rows])[:MOST_STRATA_LISTED]
-        sizes = ", ".join(f"{labels[code]!r} has {counts[code]}" for code in small)
+        kind = "" if isinstance(labels[0], str) else "stratum "  # "2 has 3" would be a riddle
+        sizes = ", ".join(f"{kind}{labels[code]!r} has {counts[code]}" for code in small)
         or_more = ", or more with weights" if weighted else ""
         cause = f"in some strata, because {needed} in each{or_more}: {sizes}"
         cure = "merge small strata"

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['call_rows', 'find_sets', 'sets_for', 'hulls_for', 'p_values_at']
 
-# %% ../../nbs/library/model/queries.ipynb #61cb4519
+# %% ../../nbs/library/model/queries.ipynb #aa7b92c8
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from .._engine.fitted_scale.answers import intervals_for, p_values_for
 from .._engine.runtime.workers import progress_bar
 from .._engine.sets.intervals import SetRequest
 from .._engine.tuning.tuned_sets import tuned_intervals, tuned_p_values
-from .._inputs.advice import absurd_intervals, check_rare_labels
+from .._inputs.advice import absurd_intervals, check_rare_labels, check_tails
 from .._inputs.arguments import as_jobs, as_levels, as_range, default_windows
 from .._inputs.arrays import Floats, as_features
 from .._inputs.frames import row_index
@@ -29,7 +29,7 @@ def call_rows(model: FittedModel, X: Any) -> CallRows:
     matrix = as_features(X, columns=len(model.fit.line.coef))
     return CallRows(model.fit.training.held, matrix, X, model.record.types, model.record.row_hashes)
 
-# %% ../../nbs/library/model/queries.ipynb #6971db03
+# %% ../../nbs/library/model/queries.ipynb #c2ed7999
 def find_sets(
     model: FittedModel,
     rows: CallRows,
@@ -63,6 +63,8 @@ def find_sets(
     if cut is not None and cut[1] - cut[0] >= np.ptp(model.fit.training.rows.y):
         absurd |= (ends == cut).all(axis=1)
     absurd &= thresholds[row_of, level_of] >= 0  # a negative threshold has had its own warning
+    if model.ladder is not None and cut is not None:
+        absurd &= ~check_tails(model.fit, row_of, ends)
     check_rare_labels(model.fit, rows.X, row_of[absurd], ends[absurd], model.record.names.feature_names)
 
     index = row_index(rows.given)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['cross_knot', 'Piece', 'follow_path', 'GeneralPositionError', 'require', 'independent', 'walk']
 
-# %% ../../nbs/tutorial/04_continuation.ipynb #3c86d4a4
+# %% ../../nbs/tutorial/04_continuation.ipynb #18875cd1
 from collections.abc import Iterator
 from typing import NamedTuple
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['with_ridge', 'real_rows', 'conformal_set']
 
-# %% ../../nbs/tutorial/08_elastic_net.ipynb #22b76c68
+# %% ../../nbs/tutorial/08_elastic_net.ipynb #7fcff551
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -25,7 +25,7 @@ def real_rows(piece: Piece, n: int) -> Piece:
     """The piece with only the residuals of the n training rows and the new row."""
     return piece._replace(resid=piece.resid[-n - 1 :], resid_slope=piece.resid_slope[-n - 1 :])
 
-# %% ../../nbs/tutorial/08_elastic_net.ipynb #32003691
+# %% ../../nbs/tutorial/08_elastic_net.ipynb #e0353215
 def _check_input(X: Array, y: Array, x: Array, lam: float, rho: float, confidence: float) -> None:
     """Raise a ValueError if the shapes disagree, or a value is not finite or out of range."""
     if X.ndim != 2 or X.size == 0 or y.shape != X.shape[:1] or x.shape != X.shape[1:]:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['fitted_scale', 'scaled_residuals']
 
-# %% ../../nbs/tutorial/10_fitted_scale.ipynb #21c20423
+# %% ../../nbs/tutorial/10_fitted_scale.ipynb #0ee0bab8
 import numpy as np
 
 from .conformal import Array

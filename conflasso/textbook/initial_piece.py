@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['add_row', 'slopes', 'distances']
 
-# %% ../../nbs/tutorial/03_initial_piece.ipynb #3ddc48ff
+# %% ../../nbs/tutorial/03_initial_piece.ipynb #11d6cdf8
 import numpy as np
 
 from .conformal import Array

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['margin', 'crossings', 'passing_stretches', 'merge', 'accepted']
 
-# %% ../../nbs/tutorial/05_interval_extraction.ipynb #65eeca19
+# %% ../../nbs/tutorial/05_interval_extraction.ipynb #350a38ad
 from collections.abc import Iterable
 from itertools import pairwise
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['duals', 'coef_for', 'strictly_optimal', 'find_signs', 'lasso', 'refit']
 
-# %% ../../nbs/tutorial/02_lasso.ipynb #ed8926cc
+# %% ../../nbs/tutorial/02_lasso.ipynb #e78422bf
 import numpy as np
 from scipy.optimize import nnls
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['cross_leverages']
 
-# %% ../../nbs/tutorial/06_one_interval.ipynb #4d7bd50a
+# %% ../../nbs/tutorial/06_one_interval.ipynb #c56d84a4
 from .conformal import Array
 from .continuation import Piece
 

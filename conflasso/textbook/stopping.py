@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['safe_distance', 'cross_leverages']
 
-# %% ../../nbs/tutorial/07_stopping.ipynb #c53171ff
+# %% ../../nbs/tutorial/07_stopping.ipynb #198bdc0c
 import numpy as np
 
 from .conformal import Array

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['choose_penalty', 'tuned_refit']
 
-# %% ../../nbs/tutorial/09_tuning.ipynb #cc49dbfd
+# %% ../../nbs/tutorial/09_tuning.ipynb #5df6dcae
 import numpy as np
 
 from .conformal import Array

@@ -77,13 +77,13 @@ def explore_trial(trial: _Function, p_value: _Function) -> Explorer:
 
     return Explorer(figure, draw, candidate=slider("candidate", 2.5, -2, 5, 140))
 
-# %% ../../nbs/explorers/chapters.ipynb #23f10054
+# %% ../../nbs/explorers/chapters.ipynb #c62bfa91
 def explore_signs(coef_for: _Function, duals: _Function) -> Explorer:
     """A slider for each column's sign, given `coef_for(X, y, lam, signs)` and `duals(X, y, coef)`."""
     figure, (left, right) = panels(1, 2)
     draw_band(right, lam)
     left.axhline(0, color="black", lw=0.6)
-    for ax, title, most in ((left, "coefficients", 3), (right, "duals, and their band", 16)):
+    for ax, title, most in ((left, "coefficients", 3), (right, "duals, and their band", 48)):
         ax.set(title=title, xticks=range(4), xticklabels=[f"x{j}" for j in range(4)])
         ax.set(xlim=(-0.5, 3.5), ylim=(-most, most))
 
@@ -96,7 +96,7 @@ def explore_signs(coef_for: _Function, duals: _Function) -> Explorer:
         faults += [f"x{j}'s dual is out of the band" for j in np.flatnonzero(np.abs(dual) > lam + 1e-9)]
         return ", ".join(faults[:3]) or "the KKT conditions hold", {
             "coef": left.vlines(range(4), 0, coef, colors=colours, lw=30),
-            "dual": right.scatter(range(4), np.clip(dual, -15.5, 15.5), c=colours, s=60),
+            "dual": right.scatter(range(4), dual, c=colours, s=30),
         }
 
     return Explorer(figure, draw, **{f"x{j}": counter(f"sign of x{j}", int(j == 0), -1, 1) for j in range(4)})

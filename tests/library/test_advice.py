@@ -12,7 +12,7 @@ from scipy import sparse
 from sklearn.model_selection import GroupKFold, cross_validate
 from sklearn.pipeline import make_pipeline
 
-from conflasso import ConformalLasso, ConformalPipeline, ConformalWarning, one_per_group
+from conflasso import ConformalLasso, ConformalPipeline, ConformalWarning, one_per_group, table_model
 from conflasso._model import fitted
 
 pytestmark = pytest.mark.filterwarnings("error::conflasso.ConformalWarning")
@@ -175,3 +175,24 @@ def test_gcv_tunes_twice_only_if_units_could_hurt(monkeypatch):
     assert len(calls) == 1
     [message] = advice(lambda: ConformalLasso("gcv").fit(X * [1e-9, 10, 100], y))
     assert "standardize=True" in message and len(calls) == 3
+
+
+@pytest.mark.parametrize("y_range", [(0, np.inf), (-np.inf, 100), (-np.inf, np.inf), (0, 1e30)])
+def test_a_tail_beyond_the_horizon_is_named_and_not_blamed_on_labels(y_range):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"size": rng.normal(size=33), "id": [f"house {row}" for row in range(33)]})
+    price = 20 + 2 * frame["size"] + rng.normal(size=33)
+    model = table_model().fit(frame[:30], price[:30])
+    with pytest.warns(ConformalWarning, match="For 3 of the new rows.*two finite ends") as caught:
+        with_tails = model.predict_set(frame[30:], y_range=y_range)
+    assert len(caught) == 1
+    assert (with_tails.lengths > 1e20).all()
+    cured = model.predict_interval(frame[30:], y_range=(0, 100))
+    np.testing.assert_allclose(cured, model.predict_interval(frame[30:]))
+
+
+def test_a_small_stratum_with_a_number_for_its_label():
+    rows = np.random.default_rng(0).normal(size=(20, 2))
+    model = ConformalLasso(1.0).fit(rows[:, :1], rows[:, 1])
+    with pytest.warns(ConformalWarning, match="stratum 2 has 3"):
+        model.predict_set([[0.0]], strata=([1] * 17 + [2] * 3, [2]))

@@ -6,12 +6,14 @@ import inspect
 import json
 import pkgutil
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
 import yaml
-from pages import recipes
+from pages import recipes, section
 
 import conflasso
 from conflasso import baselines, demo, plots, textbook
@@ -106,6 +108,15 @@ def test_a_recipe_has_its_parts_and_hides_its_checks(path):
     sources = ["".join(cell["source"]) for cell in code_of(path)]
     assert not sources[0].startswith("#|")
     assert not any("assert " in source for source in sources if "#| include: false" not in source)
+
+
+@pytest.mark.parametrize("path", [*section("Tutorial"), *recipes()], ids=lambda path: path.stem)
+def test_the_code_on_show_needs_nothing_that_is_hidden(path):
+    sources = ("".join(cell["source"]) for cell in code_of(path))
+    shown = "\n".join(each for each in sources if not re.search(r"#\| (include|echo): false", each))
+    check = [sys.executable, "-m", "ruff", "check", "--isolated", "--select", "F821", "-"]
+    done = subprocess.run(check, input=shown, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
 
 
 def test_the_docstrings_examples_run():
