@@ -15,6 +15,11 @@ def pytest_configure(config):
     compiling.compile_all()  # before any workers start
 
 
+def pytest_collection_modifyitems(items):
+    """Start the longest tests first, so that no worker is left alone with one at the end."""
+    items.sort(key=lambda item: item.path.name not in ("test_packaging.py", "test_site.py"))
+
+
 @pytest.fixture
 def uncompiled(monkeypatch):
     """Run the kernels as NumPy, as a process with an empty cache does."""

@@ -34,6 +34,7 @@ def address(browser):
         server.wait(30)
 
 
+@pytest.mark.long
 def test_moving_a_slider_changes_the_picture(browser, address):
     page = browser.new_page()
     page.route(lambda url: not url.startswith((address, "blob:", "data:")), lambda route: route.abort())

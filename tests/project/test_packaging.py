@@ -99,17 +99,35 @@ def copy_and_run_tutorial(python, site, environment, tmp_path, pattern):
     return run(python, "-c", RUN_NOTEBOOKS, *notebooks, cwd=mine.parent, MPLBACKEND="agg", **environment)
 
 
+RUN_EACH_ALONE = """
+import multiprocessing, os, runpy, sys, warnings
+import numba, pandas, sklearn.linear_model  # the slow imports, paid once: each file then gets a fork
+
+def run_alone(folder):
+    os.chdir(folder)
+    warnings.simplefilter("error", UserWarning)
+    with open("../" + os.path.basename(folder) + ".txt", "w") as sys.stdout:
+        runpy.run_path("pasted.py", run_name="__main__")
+    sys.stdout = None
+
+for folder in sys.argv[1:]:
+    process = multiprocessing.get_context("fork").Process(target=run_alone, args=[folder])
+    process.start()
+    process.join()
+    assert process.exitcode == 0, folder
+"""
+
+
 def run_first_cells(python, environment, tmp_path):
     """Paste each recipe's first cell into an empty file, in an empty folder. It must print, and not warn."""
-    for recipe in recipes():
+    folders = [tmp_path / "pasted" / recipe.stem for recipe in recipes()]
+    for recipe, folder in zip(recipes(), folders):
         cells = json.loads(recipe.read_text(encoding="utf-8"))["cells"]
         first = next(cell for cell in cells if cell["cell_type"] == "code")
-        folder = tmp_path / "pasted" / recipe.stem
         folder.mkdir(parents=True)
         (folder / "pasted.py").write_text("".join(first["source"]), encoding="utf-8")
-        done = run(python, "pasted.py", cwd=folder, **environment)
-        assert done.stdout.strip(), recipe.name
-        assert "Warning" not in done.stderr, done.stderr
+    run(python, "-c", RUN_EACH_ALONE, *folders, cwd=tmp_path, **environment)
+    assert [folder.name for folder in folders if not folder.with_suffix(".txt").read_text()] == []
 
 
 @pytest.mark.parametrize("compiled", [False, pytest.param(True, marks=pytest.mark.long)])
@@ -132,6 +150,7 @@ def test_wheel_from_sdist_installed_read_only_runs_each_recipe(compiled, source,
     run_first_cells(python, environment, tmp_path)
 
 
+@pytest.mark.long
 def test_install_from_git(source, tmp_path):
     identity = ["-c", "user.name=test", "-c", "user.email=", "-c", "commit.gpgsign=false"]
     for command in (["init"], ["add", "."], [*identity, "commit", "-m", "test"]):

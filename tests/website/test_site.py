@@ -24,23 +24,23 @@ def site(request):
     return ROOT / request.param
 
 
+def page_of(site, notebook):
+    return (site / notebook.relative_to(ROOT)).with_suffix(".html")
+
+
 @pytest.fixture
 def visit(site, browser):
     """A function that opens a notebook's page. No page may ask for the network."""
-    page = browser.new_page(viewport={"width": 1400, "height": 900})
-    remote = []
-
-    def refuse(route):
-        remote.append(route.request.url)
-        route.abort()
+    page = browser.new_page(viewport={"width": 1400, "height": 900}, offline=True)
+    requested = []
+    page.on("request", lambda request: requested.append(request.url))
 
     def go_to(notebook):
-        page.goto((site / notebook.relative_to(ROOT)).with_suffix(".html").as_uri())
+        page.goto(page_of(site, notebook).as_uri())
         return page
 
-    page.route(lambda url: not url.startswith(("file:", "data:", "blob:")), refuse)
     yield go_to
-    assert remote == []
+    assert [url for url in requested if not url.startswith(("file:", "data:", "blob:"))] == []
 
 
 def test_every_slider_changes_its_picture(visit):
@@ -51,11 +51,12 @@ def test_every_slider_changes_its_picture(visit):
         assert explorers, notebook.name
         for explorer in explorers:
             picture = explorer.locator("img")
+            seen = [picture.screenshot()]
             for slider in explorer.locator("input").all():
-                before = picture.screenshot()
                 slider.press("End" if slider.input_value() == "0" else "Home")
                 picture.evaluate("image => image.decode()")
-                assert picture.screenshot() != before, notebook.name
+                seen.append(picture.screenshot())
+                assert seen[-1] != seen[-2], notebook.name
 
 
 def test_every_position_has_a_frame(site):
@@ -82,14 +83,14 @@ def test_mathematics_and_solutions_are_typeset(visit):
     assert "\\gamma" not in page.inner_text("main")
 
 
-def test_chapters_are_numbered_and_linked_in_order(visit):
-    page = visit(CHAPTERS[0])
+def test_chapters_are_numbered_and_linked_in_order(site):
+    assert len(CHAPTERS) == 12
     for number, chapter in enumerate(CHAPTERS, 1):
-        expect(page).to_have_url(re.compile(chapter.stem))
-        expect(page.locator("h1").first).to_have_text(re.compile(rf"^\s*{number}\. "))
-        if number > 1:
-            expect(page.locator(".nav-page-previous a")).to_contain_text(f"{number - 1}. ")
-        page.locator(".nav-page-next a").click()
+        html = page_of(site, chapter).read_text("utf-8")
+        assert re.search(rf"<h1[^>]*>\s*{number}\. ", html), chapter.name
+        for side, neighbour in (("previous", number - 1), ("next", number + 1)):
+            target = re.search(rf'nav-page-{side}">\s*<a [^>]*?href="([^"]+)"', html)[1]
+            assert not 1 <= neighbour <= 12 or target.endswith(f"{CHAPTERS[neighbour - 1].stem}.html")
 
 
 def test_the_sidebar_has_the_engine_and_the_contents_have_the_methods(visit):
