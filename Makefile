@@ -17,6 +17,7 @@ test: fresh-export lint notebooks docs
 	$(DEV)/$(PYTEST) -m "not long"
 
 long-test: .venv/dev/ready
+	$(DEV)/python -m pip install --quiet --no-compile --editable ".[dev,long]"
 	$(DEV)/$(PYTEST) -m long
 
 # Export into a copy, so that the check neither repairs the tree nor misses a module whose notebook is gone.
@@ -77,7 +78,7 @@ experiments: .venv/experiments/ready
 oldest: .venv/dev/ready
 	$(PYTHON) -m venv .venv/oldest
 	$(DEV)/python tests/oldest_versions.py > .venv/oldest/constraints.txt
-	.venv/oldest/bin/python -m pip install --quiet --constraint .venv/oldest/constraints.txt --editable ".[dev]"
+	.venv/oldest/bin/python -m pip install --quiet --constraint .venv/oldest/constraints.txt --editable ".[dev,long]"
 	.venv/oldest/bin/$(PYTEST)
 
 long-run: .venv/base/ready

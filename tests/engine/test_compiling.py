@@ -147,6 +147,7 @@ def test_the_cache_follows_every_source_and_does_not_pile_up(answer, tmp_path):
     assert len(list(tmp_path.rglob("*.nb[ics]"))) == 3
 
 
+@pytest.mark.long
 def test_a_damaged_cache_is_rebuilt(answer, tmp_path):
     finish(answer(1))
     for pattern in ("*.nbc", "*.nbi"):
