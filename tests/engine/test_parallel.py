@@ -8,7 +8,6 @@ from concurrent.futures import ThreadPoolExecutor
 import joblib
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster, get_task_stream
 
 from conflasso import ConformalLasso
 from conflasso._engine.runtime.workers import Workers
@@ -58,6 +57,8 @@ def test_progress_bar_on_request(capsys):
 
 @pytest.mark.long
 def test_dask_cluster(tmp_path):
+    from distributed import Client, LocalCluster, get_task_stream  # only make long-test installs it
+
     X, y, X_new, _, _ = gaussian(60, 150, 3, 1.0, 20, 0.0)
     model = ConformalLasso(8.0).fit(X, y)
     expected = model.predict_interval(X_new)
