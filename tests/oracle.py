@@ -194,6 +194,10 @@ def assert_matches_refits(problem, model=None, grid=(), near=1e-5, tie=1e-11):
     model = model or problem.fit()
     found = problem.predict_set(model=model)
     ends = np.unique(found.intervals[np.isfinite(found.intervals)])
+    held = problem.y if problem.sample_weight is None else problem.y[problem.sample_weight[:-1] > 0]
+    if problem.fitted_scale and np.ptp(held) == 0:
+        # Ends are rounded outward in their last digits, and here there is no spread to call that a tie by.
+        ends = np.unique(np.where(np.abs(ends - held[0]) < 1e-14, held[0], ends))
     centre, spread = np.median(problem.y), np.ptp(problem.y) or 1.0
     steps = near * (spread + np.abs(ends - centre))
     others = np.r_[
