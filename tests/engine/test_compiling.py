@@ -127,9 +127,8 @@ def answer(tmp_path):
     return run
 
 
-@pytest.mark.parametrize(
-    "change", ["another processor", pytest.param("a touched file", marks=pytest.mark.long)]
-)
+@pytest.mark.long
+@pytest.mark.parametrize("change", ["another processor", "a touched file"])
 def test_a_cache_that_numba_distrusts_is_not_compiled_in_silence(change, answer, tmp_path):
     finish(answer(1))
     environment = {"NUMBA_CPU_NAME": "generic"} if change == "another processor" else {}

@@ -8,6 +8,7 @@ import pytest
 from oracle import Problem, assert_same_set, tuned_refit
 from problems import smooth_problem, tied_problem, with_options
 from scipy import sparse
+from seeds import seeds
 
 from conflasso import ConformalLasso
 from conflasso._studies.workloads import gaussian
@@ -37,7 +38,7 @@ def allowed(problem):
     return replace(problem, lam="gcv")
 
 
-@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("seed", seeds(12, 18))
 def test_continuous_problems(seed):
     settings = {"rho": seed // 3 % 2, "fit_intercept": seed % 2 == 0, "standardize": seed % 5 == 0}
     problem = smooth_problem(seed, *[(15, 4), (14, 30), (30, 8)][seed % 3], **settings)

@@ -8,6 +8,7 @@ import pytest
 from oracle import Problem, assert_early_stop_is_exact, assert_matches_refits, refit_residuals, without_rare
 from problems import smooth_problem, tied_problem, with_options
 from scipy import sparse
+from seeds import seeds
 from sklearn.preprocessing import OneHotEncoder
 from test_gcv import allowed, assert_matches_the_rule
 
@@ -26,14 +27,14 @@ def labelled_problem(seed, n, **settings):
     return replace(problem, X=rows[:-1], x=rows[-1], y=y, min_count=2 + seed % 3 // 2)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", seeds(20, 40))
 def test_ties_and_every_option_match_refits(seed, every_mode):
     problem = replace(tied_problem(seed, ranked=seed % 2), min_count=[2, 2, 3, 7][seed % 4])
     problem = with_options(problem, seed) if seed % 3 == 0 else problem
     assert_matches_refits(problem, problem.fit(sparse.csr_array if seed % 5 == 0 else np.asarray))
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", seeds(12, 24))
 def test_rare_labels_match_refits(seed):
     settings = {"lam": [0.0, 0.3, 1.0][seed % 3], "rho": seed // 3 % 2, "fit_intercept": seed % 5 > 0}
     problem = labelled_problem(seed, 600 if seed % 4 == 0 else 30, **settings)
@@ -43,7 +44,7 @@ def test_rare_labels_match_refits(seed):
     assert_early_stop_is_exact(problem, model, whole)
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", seeds(8, 16))
 def test_gcv_matches_the_rule(seed):
     if seed % 4 == 3:
         problem = replace(tied_problem(seed), min_count=2)

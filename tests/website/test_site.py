@@ -43,9 +43,10 @@ def visit(site, browser):
     assert [url for url in requested if not url.startswith(("file:", "data:", "blob:"))] == []
 
 
-def test_every_slider_changes_its_picture(visit):
-    notebooks = with_explorers(ROOT / "nbs")
-    assert len(notebooks) > 8
+@pytest.mark.parametrize("pages", ["0[124]_*", pytest.param("*", marks=pytest.mark.long)])
+def test_every_slider_changes_its_picture(pages, visit):
+    notebooks = [path for path in with_explorers(ROOT / "nbs") if path.match(pages)]
+    assert len(notebooks) >= 3
     for notebook in notebooks:
         explorers = visit(notebook).locator(".explorer").all()
         assert explorers, notebook.name
