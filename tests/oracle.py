@@ -152,6 +152,11 @@ class Problem:
         )
 
     @property
+    def weighted_y(self):
+        """The responses of the training rows whose sample weight is not zero."""
+        return self.y if self.sample_weight is None else self.y[self.sample_weight[:-1] > 0]
+
+    @property
     def own_weight(self):
         return None if self.sample_weight is None else self.sample_weight[-1]
 
@@ -189,15 +194,18 @@ class Problem:
         return p_value > 1 - self.confidence + 1e-11
 
 
+LAST_DIGITS = 1e-14  # a few dozen roundings of the small whole numbers that tied problems hold
+
+
 def assert_matches_refits(problem, model=None, grid=(), near=1e-5, tie=1e-11):
     """Compare the whole set and `p_value` with refits: at, beside and between the ends, and on `grid`."""
     model = model or problem.fit()
     found = problem.predict_set(model=model)
     ends = np.unique(found.intervals[np.isfinite(found.intervals)])
-    held = problem.y if problem.sample_weight is None else problem.y[problem.sample_weight[:-1] > 0]
+    held = problem.weighted_y
     if problem.fitted_scale and np.ptp(held) == 0:
         # Ends are rounded outward in their last digits, and here there is no spread to call that a tie by.
-        ends = np.unique(np.where(np.abs(ends - held[0]) < 1e-14, held[0], ends))
+        ends = np.unique(np.where(np.abs(ends - held[0]) < LAST_DIGITS, held[0], ends))
     centre, spread = np.median(problem.y), np.ptp(problem.y) or 1.0
     steps = near * (spread + np.abs(ends - centre))
     others = np.r_[
@@ -228,7 +236,7 @@ def assert_same_set(found, expected, spread=1.0):
 
 def assert_early_stop_is_exact(problem, model, whole):
     """The default set is the components of the whole set that meet the window."""
-    y = problem.y if problem.sample_weight is None else problem.y[problem.sample_weight[:-1] > 0]
+    y = problem.weighted_y
     reach, prediction = np.ptp(y) / 4, model.predict([problem.x])[0]
     points = [y.min() - reach, y.max() + reach, prediction]
     meets = (whole.intervals[:, 1] >= min(points)) & (whole.intervals[:, 0] <= max(points))

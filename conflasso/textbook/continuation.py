@@ -75,7 +75,7 @@ def independent(A: Array) -> bool:
     unit = A / np.where(lengths > 0, lengths, 1)
     return bool(np.linalg.matrix_rank(unit, tol=_NEARLY_DEPENDENT) == A.shape[1])
 
-# %% ../../nbs/tutorial/04_continuation.ipynb #fd0c6ae1
+# %% ../../nbs/tutorial/04_continuation.ipynb #08a96c4e
 def _check_piece(rows: Array, y: Array, lam: float, piece: Piece) -> None:
     """Raise unless `piece` is in general position. `rows` includes the new row, and `y` does not."""
     require(
@@ -91,9 +91,10 @@ def _check_piece(rows: Array, y: Array, lam: float, piece: Piece) -> None:
 def walk(X: Array, y: Array, x: Array, lam: float, direction: int) -> Iterator[Piece]:
     """The pieces from the prediction at `x` out to infinity, in one direction, each of them checked."""
     require(independent(X[:, find_signs(X, y, lam) != 0]), "the active columns are dependent")
+    rows = np.vstack([X, x])
     try:
         for piece in follow_path(X, y, x, lam, direction):
-            _check_piece(np.vstack([X, x]), y, lam, piece)
+            _check_piece(rows, y, lam, piece)
             yield piece
     except np.linalg.LinAlgError:
         require(False, "the active columns are dependent")

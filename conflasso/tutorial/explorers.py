@@ -6,7 +6,7 @@
 __all__ = ['explore_trial', 'explore_signs', 'explore_piece', 'explore_walk', 'explore_set', 'explore_safe_distance',
            'explore_ridge', 'explore_rungs']
 
-# %% ../../nbs/explorers/chapters.ipynb #921a7b0b
+# %% ../../nbs/explorers/chapters.ipynb #16be1ece
 import itertools
 from collections.abc import Callable
 from functools import cache, partial
@@ -22,10 +22,20 @@ from ..textbook.conformal import Array, p_value
 from ..textbook.continuation import Piece
 from ..textbook.kkt import lasso, refit
 from . import X, lam, x_far, x_new, y
-from .figures import along, draw_band, draw_columns, draw_kth, draw_residuals, legend
+from conflasso.tutorial.figures import (
+    _KTH_STYLE,
+    along,
+    draw_band,
+    draw_columns,
+    draw_kth,
+    draw_residuals,
+    legend,
+)
 
-# %% ../../nbs/explorers/chapters.ipynb #ff690e1a
+# %% ../../nbs/explorers/chapters.ipynb #17302126
 _Function = Callable[..., Any]
+_K = highest_rank(len(y), 0.8)  # the highest rank in the chapters' 80% sets
+_LAST_CANDIDATE = 100.0  # where the drawing of the endless piece stops: well past the last knot
 
 
 def _latest(function: _Function) -> _Function:
@@ -134,7 +144,7 @@ def explore_piece(slopes: _Function, distances: _Function) -> Explorer:
 
     return Explorer(figure, draw, x3=slider("the new row's x3", 1.5, -3, 3, 60))
 
-# %% ../../nbs/explorers/chapters.ipynb #536f38be
+# %% ../../nbs/explorers/chapters.ipynb #038eb6f3
 def _event(piece: Piece, following: Piece) -> str:
     """What happens at the knot between two pieces, in words."""
     changed = np.flatnonzero((piece.coef_slope != 0) != (following.coef_slope != 0))
@@ -143,7 +153,7 @@ def _event(piece: Piece, following: Piece) -> str:
 
 def _knots_to_the_right() -> list[float]:
     """The prediction, the example's knots to its right, and a place to stop drawing."""
-    return [*(piece.start for piece in walk(X, y, x_new, lam, 1)), 100.0]
+    return [*(piece.start for piece in walk(X, y, x_new, lam, 1)), _LAST_CANDIDATE]
 
 
 def _give_pieces_equal_width(ax: Any, ends: list[float]) -> None:
@@ -183,13 +193,13 @@ def explore_walk(walk: _Function) -> Explorer:
 
     return Explorer(figure, draw, pieces=counter("pieces", 3, 1, 5))
 
-# %% ../../nbs/explorers/chapters.ipynb #b9539176
+# %% ../../nbs/explorers/chapters.ipynb #ad4bc15d
 def explore_set(lasso_set: _Function) -> Explorer:
     """A slider for the confidence, given `lasso_set(X, y, x, lam, confidence)`."""
     figure, ax = panels(1, 1)
     candidates, resid = _residuals(x_new, -1.5, 4.5)
     draw_residuals(ax, candidates, resid)
-    key(ax, {**RESIDUAL_KEY, "k-th smallest": {"color": "C0", "lw": 2.2}})
+    key(ax, {**RESIDUAL_KEY, "k-th smallest": _KTH_STYLE})
 
     def draw(confidence: float) -> Drawn:
         found = _latest(lasso_set)(X, y, x_new, lam, confidence)
@@ -205,13 +215,13 @@ def explore_safe_distance(safe_distance: _Function) -> Explorer:
     figure, ax = panels(1, 1)
     candidates, resid = _residuals(x_far, -15, 30)
     draw_residuals(ax, candidates, resid, conformal_set(X, y, x_far, lam, confidence=0.8))
-    draw_kth(ax, candidates, resid, 16)
+    draw_kth(ax, candidates, resid, _K)
     ax.plot([], [], color="C1", lw=8, label="proved to be out")
     legend(ax)
 
     def draw(candidate: float) -> Drawn:
         _, resid = refit(X, y, x_far, candidate, lam)
-        safe = _latest(safe_distance)(resid, 16)
+        safe = _latest(safe_distance)(resid, _K)
         return f"at {candidate:.3g}, the safe distance is {safe:.3g}", {
             "safe": ax.hlines(abs(resid[-1]), candidate, candidate + safe, color="C1", lw=8),
             "here": ax.plot(candidate, abs(resid[-1]), "o", color="black")[0],
@@ -224,7 +234,7 @@ def explore_ridge(conformal_set: _Function) -> Explorer:
     """A slider for the ridge at the far-out row, given `conformal_set(X, y, x, lam, rho, confidence)`."""
     figure, ax = panels(1, 1)
     ax.set(xlabel="candidate", ylabel="absolute residual", xlim=(-30, 25), ylim=(0, 8))
-    key(ax, {**RESIDUAL_KEY, "16th smallest": {"color": "C0", "lw": 2.2}})
+    key(ax, {**RESIDUAL_KEY, f"{_K}th smallest": _KTH_STYLE})
 
     def draw(rho: float) -> Drawn:
         found = _latest(conformal_set)(X, y, x_far, lam, rho, 0.8)
@@ -233,7 +243,7 @@ def explore_ridge(conformal_set: _Function) -> Explorer:
         return f"at rho = {rho:.3g}, the set is {PredictionSet(found, 0.8).notation}", {
             "set": shade(ax, found),
             "training rows": draw_lines(ax, candidates, np.abs(resid[:, -20:-1]).T, color="0.7", lw=0.8),
-            "kth": draw_kth(ax, candidates, resid[:, -20:], 16),
+            "kth": draw_kth(ax, candidates, resid[:, -20:], _K),
             "new row": ax.plot(candidates, np.abs(resid[:, -1]), color="black")[0],
         }
 

@@ -45,7 +45,10 @@ def draw_band(ax: Axes, lam: float) -> None:
     """Shade the band from `-lam` to `lam`."""
     ax.axhspan(-lam, lam, color="0.93", zorder=0, label="the band")
 
-# %% ../../nbs/explorers/figures.ipynb #53b303ca
+# %% ../../nbs/explorers/figures.ipynb #6588bd06
+_KTH_STYLE: dict[str, Any] = {"color": "C0", "lw": 2.2}  # shared with the explorers' legends
+
+
 def draw_solution(left: Axes, right: Axes, coef: Array, dual: Array, lam: float) -> None:
     """Draw the coefficients on `left` and the duals on `right`, both of shape (p,)."""
     names = [f"x{j}" for j in range(len(coef))]
@@ -72,7 +75,7 @@ def draw_ranking(ax: Axes, resid: Array) -> None:
 def draw_kth(ax: Axes, candidates: Array, resid: Array, k: int) -> Any:
     """Draw the k-th smallest absolute training residual, from `resid` as below. Returns the line."""
     kth = np.sort(np.abs(resid[:, :-1]))[:, k - 1]
-    return ax.plot(candidates, kth, color="C0", lw=2.2, label=f"{k}th smallest")[0]
+    return ax.plot(candidates, kth, label=f"{k}th smallest", **_KTH_STYLE)[0]
 
 
 def draw_residuals(ax: Axes, candidates: Array, resid: Array, intervals: ArrayLike = ()) -> None:

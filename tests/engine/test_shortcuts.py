@@ -9,7 +9,6 @@ import pytest
 from oracle import Problem, assert_matches_refits, assert_same_set, refit
 from problems import design, smooth_problem, spoil, with_options
 from scipy import sparse
-from seeds import seeds
 
 from conflasso._engine.problem import columns, table
 from conflasso._engine.runtime import compiling, kernels, vectors
@@ -81,7 +80,7 @@ def test_large_fits_among_ties_are_exact(seed):
     )
 
 
-@pytest.mark.parametrize("seed", seeds(4, 8))
+@pytest.mark.parametrize("seed", range(8))
 def test_more_active_columns_than_rows(seed):
     settings = {"fit_intercept": seed & 1 == 0, "standardize": seed & 2 > 0, "rho": [2.0, 60.0][seed & 1]}
     problem = smooth_problem(seed, 12, 260, lam=0.0 if seed & 4 else 0.001, **settings)

@@ -7,6 +7,7 @@ import pytest
 from oracle import Problem, assert_early_stop_is_exact, assert_matches_refits, assert_same_set
 from problems import smooth_problem, tied_problem, with_options
 from scipy import sparse
+from seeds import seeds
 from test_gcv import allowed, assert_matches_the_rule
 
 from conflasso import ConformalLasso
@@ -35,9 +36,7 @@ def test_continuous_problems_match_refits(seed):
     assert_early_stop_is_exact(problem, model, whole)
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(30), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(30, 400))]
-)
+@pytest.mark.parametrize("seed", seeds(30, 400))
 def test_ties_match_refits(seed, every_mode):
     problem = replace(tied_problem(seed, ranked=seed % 2), scale=None, fitted_scale=True)
     assert_matches_refits(

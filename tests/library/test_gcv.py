@@ -46,9 +46,7 @@ def test_continuous_problems(seed):
     assert_matches_the_rule(problem, problem.fit(sparse.csr_array if seed % 4 == 3 else np.asarray))
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(20), 107, 432, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(20, 40))]
-)
+@pytest.mark.parametrize("seed", [*seeds(20, 40), 107, 432])
 def test_problems_rich_in_ties(seed):
     problem = tied_problem(seed, ranked=seed % 2)
     assert_matches_the_rule(allowed(with_options(problem, seed) if seed % 4 == 0 else problem))

@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from seeds import seeds
 
 from conflasso import ConformalLasso
 from conflasso._engine.walk import driver
@@ -83,9 +84,7 @@ def test_a_neighbouring_rung_leaves_no_point():
     np.testing.assert_allclose(found.intervals, [[0, 10.75]], rtol=0, atol=1e-8)
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(6, 400))]
-)
+@pytest.mark.parametrize("seed", seeds(6, 400))
 def test_integer_tables(seed, monkeypatch):
     """No lone point is false, and no whole number that the rule accepts is missing."""
     monkeypatch.setattr(driver, "FEWEST_ROWS", 1 if seed % 2 else 10**9)
