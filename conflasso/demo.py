@@ -6,7 +6,6 @@
 __all__ = ['main']
 
 # %% ../nbs/library/demo.ipynb #62995aec
-from math import ceil
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from sklearn.base import clone
 from sklearn.datasets import load_diabetes
 from sklearn.model_selection import train_test_split
 
+from .baselines import _quantile
 from .estimator import ConformalLasso
 from .metrics import coverage, mean_length
 from .tables import table_model
@@ -51,8 +51,8 @@ def _split_intervals(model: Any, X: Any, y: Any, X_new: Any, seed: int) -> np.nd
     """Shape (m, 2): the intervals from fitting `model` on half of the rows, and ranking among the rest."""
     X_fitted, X_held, y_fitted, y_held = train_test_split(X, y, test_size=0.5, random_state=seed)
     half = clone(model).fit(X_fitted, y_fitted)
-    errors = np.sort(np.abs(y_held - half.predict(X_held)))
-    half_width = errors[ceil((len(errors) + 1) * _CONFIDENCE) - 1]
+    errors = np.abs(y_held - half.predict(X_held))
+    half_width = _quantile(errors, _CONFIDENCE)
     return half.predict(X_new)[:, None] + [-half_width, half_width]
 
 
