@@ -112,11 +112,14 @@ website:
           - section: Runtime
             contents:
               - nbs/engine/runtime/kernels.ipynb
-              - nbs/engine/runtime/vectors.ipynb
-              - nbs/engine/runtime/records.ipynb
               - nbs/engine/runtime/sharing.ipynb
               - nbs/engine/runtime/signals.ipynb
               - nbs/engine/runtime/cache.ipynb
+              - nbs/engine/runtime/parts.ipynb
+              - nbs/engine/runtime/linking.ipynb
+              - nbs/engine/runtime/vectors.ipynb
+              - nbs/engine/runtime/records.ipynb
+              - nbs/engine/runtime/compilers.ipynb
               - nbs/engine/runtime/compiling.ipynb
               - nbs/engine/runtime/workers.ipynb
           - section: Problem

@@ -11,7 +11,7 @@ from problems import design, smooth_problem, spoil, with_options
 from scipy import sparse
 
 from conflasso._engine.problem import columns, table
-from conflasso._engine.runtime import compiling, kernels, vectors
+from conflasso._engine.runtime import kernels, parts, vectors
 
 
 def tall_problem(seed):
@@ -122,7 +122,7 @@ def test_the_open_side_of_a_wide_set(seed):
 )
 def test_inner_loops_vectorise(loop):
     *arguments, _ = loop.__annotations__.values()
-    signature = tuple(numba.typeof(compiling.example_of(each)) for each in arguments)
+    signature = tuple(parts.machine_type(each) for each in arguments)
     code = numba.njit(signature, **kernels.REORDERED)(loop).inspect_llvm(signature)
     arithmetic = [line for line in code.splitlines() if " fmul " in line]
     assert any(" x double>" in line for line in arithmetic)

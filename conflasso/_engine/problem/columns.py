@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from ..runtime.kernels import Floats, Ints, loop_for
+from ..runtime.linking import separate_loop_for
 
 # %% ../../../nbs/engine/problem/columns.ipynb #1874d7cf
 class Columns(NamedTuple):
@@ -79,7 +80,7 @@ def add_column(columns: Columns, j: int, factor: float, out: Floats) -> None:
     out[columns.rows[stored] if len(columns.rows) else slice(len(values))] += factor * values
 
 
-@loop_for(add_column)
+@separate_loop_for(add_column)
 def add_column_loop(columns: Columns, j: int, factor: float, out: Floats) -> None:
     """`add_column`, compiled."""
     values = columns.values[columns.starts[j] : columns.starts[j + 1]]
@@ -98,7 +99,7 @@ def subtract_fit(columns: Columns, chosen: Ints, coef: Floats, out: Floats) -> N
 AT_A_TIME = 4  # dense columns for each pass over `out`; with more, the loop runs short of registers
 
 
-@loop_for(subtract_fit)
+@separate_loop_for(subtract_fit)
 def subtract_fit_loop(columns: Columns, chosen: Ints, coef: Floats, out: Floats) -> None:
     """`subtract_fit`, compiled."""
     values = columns.values

@@ -10,13 +10,12 @@ __all__ = ['ENGINE', 'IMPORT', 'source_of', 'modules_behind', 'source_digest', '
 import hashlib
 import importlib
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any
-
-import numba
 
 # %% ../../../nbs/engine/runtime/cache.ipynb #9d2c0b9e
 ENGINE = "conflasso._engine"
@@ -50,7 +49,7 @@ def source_digest(module: str) -> str:
 
 # %% ../../../nbs/engine/runtime/cache.ipynb #2ecbfa58
 class CachedFiles:
-    """The files in which numba keeps the entry `name`, and our checksum of them."""
+    """The files in which numba keeps the part `name`, and our checksum of them."""
 
     def __init__(self, folder: Path, name: str, digest: str):
         self.folder = folder
@@ -76,7 +75,7 @@ class CachedFiles:
             self.checksum_file.write_text(self.checksum())
 
     def tidy(self) -> None:
-        """Delete this entry's files if they were compiled from other source, or are damaged."""
+        """Delete this part's files if they were compiled from other source, or are damaged."""
         whole = self.are_whole()
         for path in self.folder.glob(f"*{self.name}_*.nb[ics]"):
             is_ours = re.search(rf"(^|\.){self.name}_[0-9a-f]+[-.]", path.name)
@@ -94,10 +93,9 @@ def refuse_to_compile(*arguments: Any) -> None:
     raise NotCached
 
 # %% ../../../nbs/engine/runtime/cache.ipynb #75d2782d
-def load_if_cached(function: Any, signature: Any, **options: Any) -> Any:
-    """The compiled `function` from numba's cache, or None. This never compiles."""
-    options |= {"cache": True, "pipeline_class": refuse_to_compile}
+def load_if_cached(jit: Callable[..., Any]) -> Any:
+    """What `jit`, which passes its options on to numba, finds in the cache, or None. This never compiles."""
     try:
-        return numba.njit(signature, **options)(function)
+        return jit(cache=True, pipeline_class=refuse_to_compile)
     except (NotCached, OSError):
         return None

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['Floats', 'Ints', 'Flags', 'Matrix', 'ReadOnlyMatrix', 'Function', 'Class', 'AS_WRITTEN', 'REORDERED', 'Layout',
-           'kernel', 'inline_kernel', 'loop_for', 'always', 'WorkspaceType', 'workspace']
+           'kernel', 'inline_kernel', 'loop_for', 'always', 'WorkspaceType', 'passing_on', 'workspace']
 
 # %% ../../../nbs/engine/runtime/kernels.ipynb #3abb096d
 import hashlib
@@ -39,7 +39,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Class = TypeVar("Class", bound=type)
 
 # Division by zero gives an infinity, as in NumPy, and arithmetic is done in the order written.
-# No kernel is called from C, so none needs a wrapper for that.
+# A kernel that is not called from C needs no wrapper for that.
 AS_WRITTEN: Any = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
 # Sums may be reordered, which lets a loop use vector instructions. Infinities and NaN keep their meaning.
 REORDERED = AS_WRITTEN | {"fastmath": {"reassoc", "contract"}}
@@ -90,14 +90,27 @@ class WorkspaceType(types.StructRef):
         return tuple((name, types.unliteral(kind)) for name, kind in fields)
 
 # %% ../../../nbs/engine/runtime/kernels.ipynb #5a043f61
+def passing_on(method: Callable[..., Any]) -> Callable[..., Any]:
+    """A function that only calls the kernel `method`."""
+
+    def pass_on(instance: Any, *arguments: Any) -> Any:
+        return method(instance, *arguments)
+
+    pass_on.__qualname__ = f"{method.__name__}_method"  # numba names the machine code after this
+    return pass_on
+
+
 @dataclass_transform()
 def workspace(cls: Class) -> Class:
     """`cls` as a dataclass that kernels can create, change and call the methods of."""
     dataclass(cls)
-    compiled_type = structref.register(type(cls.__name__, (WorkspaceType,), {}))
+    # The cache pickles types, and so must be able to find this one by name.
+    whereabouts = {"__module__": cls.__module__, "__qualname__": f"{cls.__qualname__}.compiled_type"}
+    compiled_type = structref.register(type(cls.__name__, (WorkspaceType,), whereabouts))
     structref.define_constructor(cls, compiled_type, [field.name for field in fields(cls)])
     options: Any = {"jit_options": AS_WRITTEN, "strict": False}
     for name, method in vars(cls).items():
         if isfunction(method) and not name.startswith("_"):
-            overload_method(compiled_type, name, **options)(always(method))
+            overload_method(compiled_type, name, **options)(always(passing_on(method)))
+    cls.compiled_type = compiled_type  # type: ignore[attr-defined]
     return cls

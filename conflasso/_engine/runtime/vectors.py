@@ -5,15 +5,16 @@
 # %% auto #0
 __all__ = ['EPSILON', 'HUGE', 'dot', 'dot_loop', 'add_scaled', 'add_scaled_loop', 'copy_scaled', 'copy_scaled_loop', 'copy',
            'copy_loop', 'differ', 'differ_loop', 'copy_upper', 'copy_upper_loop', 'corner_times', 'corner_times_loop',
-           'add_outer', 'add_outer_loop', 'patternless', 'patternless_loop', 'clear', 'clear_loop', 'gather',
-           'gather_loop', 'dot_at', 'dot_at_loop', 'where', 'where_for_numbers']
+           'add_outer', 'add_outer_loop', 'patternless_at', 'patternless', 'fill_patternless', 'fill_patternless_loop',
+           'clear', 'clear_loop', 'gather', 'gather_loop', 'dot_at', 'dot_at_loop', 'where', 'where_for_numbers']
 
 # %% ../../../nbs/engine/runtime/vectors.ipynb #351a5fd0
 from typing import Any
 
 import numpy as np
 
-from .kernels import Floats, Ints, Matrix, loop_for
+from .kernels import Floats, Ints, Matrix, kernel, loop_for
+from .linking import separate_loop_for
 
 # %% ../../../nbs/engine/runtime/vectors.ipynb #e052d6b0
 EPSILON = 2.0**-52  # the relative spacing of floats
@@ -25,7 +26,7 @@ def dot(a: Floats, b: Floats) -> float:
     return np.dot(a, b[: len(a)])
 
 
-@loop_for(dot)
+@separate_loop_for(dot)
 def dot_loop(a: Floats, b: Floats) -> float:
     """`dot`, compiled."""
     total = 0.0
@@ -39,7 +40,7 @@ def add_scaled(source: Floats, factor: float, out: Floats) -> None:
     out[: len(source)] += factor * source
 
 
-@loop_for(add_scaled)
+@separate_loop_for(add_scaled)
 def add_scaled_loop(source: Floats, factor: float, out: Floats) -> None:
     """`add_scaled`, compiled."""
     for i in range(len(source)):
@@ -51,7 +52,7 @@ def copy_scaled(source: Floats, factor: float, out: Floats) -> None:
     out[: len(source)] = factor * source
 
 
-@loop_for(copy_scaled)
+@separate_loop_for(copy_scaled)
 def copy_scaled_loop(source: Floats, factor: float, out: Floats) -> None:
     """`copy_scaled`, compiled."""
     for i in range(len(source)):
@@ -75,7 +76,7 @@ def differ(a: Floats, b: Floats) -> bool:
     return not np.array_equal(a, b)
 
 
-@loop_for(differ)
+@separate_loop_for(differ)
 def differ_loop(a: Floats, b: Floats) -> bool:
     """`differ`, compiled."""
     differences = 0
@@ -89,7 +90,7 @@ def copy_upper(source: Matrix, order: int, out: Matrix) -> None:
     out[:order, :order] = np.triu(source[:order, :order])
 
 
-@loop_for(copy_upper)
+@separate_loop_for(copy_upper)
 def copy_upper_loop(source: Matrix, order: int, out: Matrix) -> None:
     """`copy_upper`, compiled."""
     for i in range(order):
@@ -105,7 +106,7 @@ def corner_times(matrix: Matrix, vector: Floats, out: Floats) -> None:
     out[:size] = matrix[:size, :size] @ vector
 
 
-@loop_for(corner_times)
+@separate_loop_for(corner_times)
 def corner_times_loop(matrix: Matrix, vector: Floats, out: Floats) -> None:
     """`corner_times`, compiled."""
     for i in range(len(vector)):
@@ -121,7 +122,7 @@ def add_outer(vector: Floats, factor: float, matrix: Matrix) -> None:
     matrix[:size, :size] += factor * np.outer(vector, vector)
 
 
-@loop_for(add_outer)
+@separate_loop_for(add_outer)
 def add_outer_loop(vector: Floats, factor: float, matrix: Matrix) -> None:
     """`add_outer`, compiled."""
     for i in range(len(vector)):
@@ -130,18 +131,27 @@ def add_outer_loop(vector: Floats, factor: float, matrix: Matrix) -> None:
             matrix[i, j] += scaled * vector[j]
 
 # %% ../../../nbs/engine/runtime/vectors.ipynb #d8534e34
+@kernel
+def patternless_at(position: Any) -> Any:
+    """The entry at a `position`, counted from 0, of a fixed vector to which no real data are orthogonal."""
+    return np.cos((position + 1.0) ** 2)
+
+
 def patternless(n: int) -> Floats:
-    """Shape (n,): a fixed vector, with entries of about 1, to which no real data are orthogonal."""
-    return np.cos(np.arange(1.0, n + 1) ** 2)
+    """Shape (n,): the start of that vector."""
+    return patternless_at(np.arange(n))
 
 
-@loop_for(patternless)
-def patternless_loop(n: int) -> Floats:
-    """`patternless`, compiled."""
-    out = np.zeros(n)
-    for i in range(n):
-        out[i] = np.cos((i + 1.0) ** 2)
-    return out
+def fill_patternless(out: Floats) -> None:
+    """Write the start of that vector over `out`."""
+    out[:] = patternless(len(out))
+
+
+@loop_for(fill_patternless)
+def fill_patternless_loop(out: Floats) -> None:
+    """`fill_patternless`, compiled."""
+    for i in range(len(out)):
+        out[i] = patternless_at(i)
 
 # %% ../../../nbs/engine/runtime/vectors.ipynb #bad3d202
 def clear(out: Floats) -> None:
@@ -149,7 +159,7 @@ def clear(out: Floats) -> None:
     out[:] = 0.0
 
 
-@loop_for(clear)
+@separate_loop_for(clear)
 def clear_loop(out: Floats) -> None:
     """`clear`, compiled."""
     for i in range(len(out)):
@@ -161,7 +171,7 @@ def gather(source: Floats, positions: Ints, out: Floats) -> None:
     out[: len(positions)] = source[positions]
 
 
-@loop_for(gather)
+@separate_loop_for(gather)
 def gather_loop(source: Floats, positions: Ints, out: Floats) -> None:
     """`gather`, compiled."""
     for i in range(len(positions)):
@@ -173,7 +183,7 @@ def dot_at(source: Floats, positions: Ints, other: Floats) -> float:
     return np.dot(source[positions], other[: len(positions)])
 
 
-@loop_for(dot_at)
+@separate_loop_for(dot_at)
 def dot_at_loop(source: Floats, positions: Ints, other: Floats) -> float:
     """`dot_at`, compiled."""
     total = 0.0

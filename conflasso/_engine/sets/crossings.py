@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..runtime.kernels import Floats, Ints, kernel, loop_for, workspace
+from ..runtime.linking import separate_loop_for
 from ..runtime.vectors import where
 from .counting import CandidateScore, absence, straddles
 from .ranking import Rivals
@@ -57,7 +58,7 @@ def list_crossings(own: CandidateScore, piece: Piece, rivals: Rivals, crossings:
     return at_start.sum()
 
 
-@loop_for(list_crossings)
+@separate_loop_for(list_crossings)
 def list_crossings_loop(own: CandidateScore, piece: Piece, rivals: Rivals, crossings: Crossings) -> float:
     """`list_crossings`, compiled. As one loop it would touch too many arrays to be vectorised."""
     resid = piece.resid
@@ -196,7 +197,7 @@ def split(steps: Floats, changes: Floats) -> int:
     return partition(steps, changes, pivot, -inf if departs else 0.0)  # the pivot, and those like it
 
 
-@loop_for(find_turns)
+@separate_loop_for(find_turns)
 def find_turns_loop(crossings: Crossings, thresholds: Floats, count: float, most_weight: float) -> int:
     """`find_turns`, compiled. It sorts only the stretches in which a verdict may change."""
     count, kept = narrow(crossings, thresholds, count, most_weight)

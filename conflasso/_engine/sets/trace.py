@@ -16,7 +16,7 @@ from ..runtime.records import RecordList, Records, append, as_records, new_list
 from ..solve.fit import Fit, Line, users_line
 from ..walk.driver import Call, UsersRows, make_plan
 from ..walk.piece import Piece, distance_to_edge, less_the_piece
-from ..walk.readers import Reader, Reading, Setup, new_walker
+from ..walk.readers import Reading, Setup, new_walker, on_demand_reader
 
 # %% ../../../nbs/engine/sets/trace.ipynb #79ddd678
 TERM = np.dtype(
@@ -53,7 +53,7 @@ def add_term(found: RecordList, piece: Piece, number: int, column: int, coef: fl
     term["slope"] = piece.direction * slope
 
 # %% ../../../nbs/engine/sets/trace.ipynb #b662165b
-@Reader
+@on_demand_reader
 def read_terms(setup: Setup, has_intercept: bool, windows: Windows) -> Reading:
     """A `TERM` for the intercept and each active column, on each piece out to the window's ends."""
     walker = new_walker(setup)

@@ -10,6 +10,7 @@ from math import sqrt
 
 from ..problem.columns import add_column, column_dot, subtract_fit
 from ..runtime.kernels import Floats, kernel
+from ..runtime.linking import separate_kernel
 from ..runtime.vectors import add_scaled, clear, dot, gather
 from .state import State, new_row_dot
 from .triangular import absorb, solve_lower, solve_upper
@@ -24,7 +25,7 @@ def update_row_factor(state: State, j: int, sign: float) -> None:
         absorb(state.factor, len(state.resid), state.scratch, sign)
 
 # %% ../../../nbs/engine/solve/by_rows.ipynb #f9ef1fcd
-@kernel
+@separate_kernel
 def solve_without_new_row(state: State, b: Floats) -> Floats:
     """Replace `b` by the solution of the training rows' normal equations. Return its fit, in `scratch`."""
     n = len(state.resid)

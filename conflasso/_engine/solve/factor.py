@@ -11,6 +11,7 @@ from math import inf, sqrt
 from ..problem.columns import add_column, subtract_fit
 from ..problem.table import TOLERANCE
 from ..runtime.kernels import Floats, kernel
+from ..runtime.linking import separate_kernel
 from ..runtime.vectors import add_scaled, clear, copy, dot
 from .by_rows import solve_by_rows, update_row_factor
 from .faults import Fault
@@ -25,7 +26,7 @@ from conflasso._engine.solve.state import (
 from .triangular import delete_column, solve_lower, solve_upper
 
 # %% ../../../nbs/engine/solve/factor.ipynb #126ccd6a
-@kernel
+@separate_kernel
 def solve_normal(state: State, b: Floats) -> None:
     """Replace `b` by the solution of the active columns' normal equations on all n + 1 rows."""
     if state.by_rows:
@@ -101,7 +102,7 @@ def find_pivot(state: State, j: int) -> float:
     return pivot
 
 # %% ../../../nbs/engine/solve/factor.ipynb #44065703
-@kernel
+@separate_kernel
 def enter(state: State, j: int, sign: float, coef: float) -> bool:
     """Make column `j` active, and return whether that was possible. A dependent column is refused."""
     k = state.n_active
@@ -122,7 +123,8 @@ def enter(state: State, j: int, sign: float, coef: float) -> bool:
     if state.by_rows:
         update_row_factor(state, j, 1.0)
     else:
-        make_room(state, k + 1)
+        if not make_room(state, k + 1):
+            return False
         factor = state.factor
         border = state.border
         for place in range(k):
@@ -138,7 +140,7 @@ def enter(state: State, j: int, sign: float, coef: float) -> bool:
     return True
 
 # %% ../../../nbs/engine/solve/factor.ipynb #d18fc690
-@kernel
+@separate_kernel
 def leave(state: State, place: int) -> None:
     """Drop the active column at `place`. Those after it move up."""
     k = state.n_active

@@ -31,8 +31,9 @@ class Fault(IntEnum, metaclass=PlainLookup):
     STALLED = 4
     ILL_CONDITIONED = 5
     UNRESOLVED = 6
-    HANDED_OVER = 7  # from the tableau to the careful walker
-    OVER_BUDGET = 8  # the walk has moved too far for the rows that it watches to be enough
+    OUT_OF_MEMORY = 7
+    HANDED_OVER = 8  # from the tableau to the careful walker
+    OVER_BUDGET = 9  # the walk has moved too far for the rows that it watches to be enough
 
 # %% ../../../nbs/engine/solve/faults.ipynb #e39e70c5
 CAUSES = {
@@ -44,6 +45,7 @@ CAUSES = {
     Fault.ILL_CONDITIONED: "the active columns are too nearly dependent; drop some, or raise a penalty",
     Fault.UNRESOLVED: "the penalty is so small for the data's units that the residuals are lost in rounding; "
     "raise it, or use standardize=True",
+    Fault.OUT_OF_MEMORY: "the memory ran out; free some, lower n_jobs or raise lam",
 }
 
 

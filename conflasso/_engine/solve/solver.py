@@ -15,6 +15,7 @@ from ..problem.columns import add_column, subtract_fit
 from ..problem.table import TOLERANCE, Problem
 from ..runtime.compiling import Entry
 from ..runtime.kernels import Floats, Ints, inline_kernel, kernel
+from ..runtime.linking import separate_kernel
 from ..runtime.vectors import add_scaled, copy, copy_scaled, dot
 from .factor import enter, leave, solve_normal
 from .faults import Fault
@@ -175,7 +176,7 @@ REFINEMENTS = 3  # Newton steps on an ill-conditioned factor; each removes most 
 MOST_SHRINKAGE = 16  # if a step shrinks the magnitude by more, the residuals keep too much of its rounding
 
 
-@kernel
+@separate_kernel
 def reoptimise(state: State, screened: bool) -> None:
     """Move from any coefficients to the exact solution. If `screened`, trust each column's `safe_until`."""
     n_columns = len(state.lam)

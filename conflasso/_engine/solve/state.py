@@ -16,7 +16,9 @@ import numpy as np
 from ..problem.columns import Columns, column_dot, subtract_fit
 from ..problem.table import TOLERANCE, Problem
 from ..runtime.kernels import Flags, Floats, Ints, Matrix, inline_kernel, kernel, workspace
+from ..runtime.linking import separate_kernel
 from ..runtime.vectors import clear, copy, copy_upper, dot, dot_at
+from .faults import Fault
 
 # %% ../../../nbs/engine/solve/state.ipynb #6b199c63
 class Method(NamedTuple):
@@ -82,7 +84,7 @@ class State:
 FIRST_ROOM = 32  # active columns for which a new factor has room; it grows as needed
 
 
-@kernel
+@separate_kernel
 def new_state(problem: Problem, lam: Floats, rho: Floats, method: Method, halt: Ints) -> State:
     """A state with no active column and no new row. Its residuals are not yet computed."""
     n = len(problem.response)
@@ -136,14 +138,20 @@ def new_state(problem: Problem, lam: Floats, rho: Floats, method: Method, halt: 
     return state
 
 # %% ../../../nbs/engine/solve/state.ipynb #eae135b2
-@kernel
-def make_room(state: State, order: int) -> None:
-    """Enlarge the factor, if need be, to at least `order` rows and columns."""
+@separate_kernel
+def make_room(state: State, order: int) -> bool:
+    """Enlarge the factor, if need be, to at least `order` rows and columns. Return whether it has them."""
     old = state.factor
-    if order > len(old):
-        order = min(order + order // 2, max(order, len(state.active)))
+    if order <= len(old):
+        return True
+    order = min(order + order // 2, max(order, len(state.active)))
+    try:
         state.factor = np.zeros((order, order))
-        copy_upper(old, len(old), state.factor)
+    except Exception:  # a MemoryError, which numba cannot catch by name
+        state.fault = Fault.OUT_OF_MEMORY
+        return False
+    copy_upper(old, len(old), state.factor)
+    return True
 
 # %% ../../../nbs/engine/solve/state.ipynb #13f1ee5a
 @kernel
@@ -180,7 +188,7 @@ def may_enter(state: State, j: int) -> bool:
 ON_BOUNDARY = 2.0**-48
 
 
-@kernel
+@separate_kernel
 def measure_magnitude(state: State) -> float:
     """The size of the terms that make up the residuals, to which their rounding error is proportional."""
     total = state.response_norm + abs(state.t) + abs(state.new_resid)
@@ -200,7 +208,7 @@ def dual_magnitude(state: State, j: int) -> float:
     )
 
 # %% ../../../nbs/engine/solve/state.ipynb #ed875b5b
-@kernel
+@separate_kernel
 def refresh(state: State) -> None:
     """Compute the training residuals afresh from the coefficients, and their magnitude."""
     copy(state.response, state.resid)
@@ -261,7 +269,7 @@ def freeze(state: State) -> Start:
     )
 
 # %% ../../../nbs/engine/solve/state.ipynb #f39d8630
-@kernel
+@separate_kernel
 def load(state: State, start: Start) -> None:
     """Put the state at the training solution, with no new row. A factor of the same kind comes too."""
     for place in range(state.n_active):
@@ -277,8 +285,8 @@ def load(state: State, start: Start) -> None:
         state.is_active[j] = True
         state.safe_until[j] = inf
 
-    if state.by_rows == start.by_rows:
-        make_room(state, len(start.factor))
+    state.fault = Fault.NONE
+    if state.by_rows == start.by_rows and make_room(state, len(start.factor)):
         copy_upper(start.factor, len(start.factor), state.factor)
     state.ill_conditioned = start.ill_conditioned
     state.basis_version += 1
@@ -290,5 +298,4 @@ def load(state: State, start: Start) -> None:
     state.new_resid = 0.0
     state.resid_distance = 0.0
     state.new_resid_distance = 0.0
-    state.fault = 0
     state.magnitude = measure_magnitude(state)

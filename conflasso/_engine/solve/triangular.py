@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import blas
 
 from ..runtime.kernels import Floats, Matrix, kernel, loop_for
+from ..runtime.linking import separate_kernel, separate_loop_for
 
 # %% ../../../nbs/engine/solve/triangular.ipynb #599dc07f
 def solve_lower(factor: Matrix, k: int, b: Floats) -> None:
@@ -19,7 +20,7 @@ def solve_lower(factor: Matrix, k: int, b: Floats) -> None:
         b[:k] = blas.dtrsv(factor[:k, :k].T, b[:k], lower=1)
 
 
-@loop_for(solve_lower)
+@separate_loop_for(solve_lower)
 def solve_lower_loop(factor: Matrix, k: int, b: Floats) -> None:
     """`solve_lower`, compiled."""
     for i in range(k):
@@ -37,7 +38,7 @@ def solve_upper(factor: Matrix, k: int, b: Floats) -> None:
         b[:k] = blas.dtrsv(factor[:k, :k].T, b[:k], lower=1, trans=1)
 
 
-@loop_for(solve_upper)
+@separate_loop_for(solve_upper)
 def solve_upper_loop(factor: Matrix, k: int, b: Floats) -> None:
     """`solve_upper`, compiled."""
     for i in range(k - 1, -1, -1):
@@ -71,7 +72,7 @@ def rotate_loop(top: Floats, bottom: Floats, sign: float) -> None:
         top[i] = turned
 
 # %% ../../../nbs/engine/solve/triangular.ipynb #e0a8ad47
-@kernel
+@separate_kernel
 def absorb(factor: Matrix, k: int, row: Floats, sign: float) -> None:
     """Add `sign` times the outer product of `row`, which is destroyed, to R'R."""
     for i in range(k):

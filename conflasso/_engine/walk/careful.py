@@ -16,6 +16,7 @@ import numpy as np
 from ..problem.columns import subtract_fit
 from ..problem.table import TOLERANCE, Problem
 from ..runtime.kernels import Floats, Ints, kernel, workspace
+from ..runtime.linking import separate_kernel
 from ..runtime.vectors import clear, copy, differ
 from ..solve.factor import enter, leave, refactor
 from ..solve.faults import Fault
@@ -63,7 +64,7 @@ def give_up(walker: "CarefulWalker", fault: int) -> None:
         walker.state.fault = fault
 
 # %% ../../../nbs/engine/walk/careful.ipynb #054c9135
-@kernel
+@separate_kernel
 def leave_piece(walker: "CarefulWalker") -> None:
     """Move the state to the end of the current piece. An endless one is tested by a long stride along it."""
     state = walker.state
@@ -75,7 +76,7 @@ def leave_piece(walker: "CarefulWalker") -> None:
     walker.pieces += 1
 
 # %% ../../../nbs/engine/walk/careful.ipynb #6a23bbd7
-@kernel
+@separate_kernel
 def audit(walker: "CarefulWalker") -> None:
     """Measure the drift, and abandon the row if that is too large."""
     walker.drift = max(walker.drift, measure_drift(walker.state))
@@ -83,7 +84,7 @@ def audit(walker: "CarefulWalker") -> None:
         give_up(walker, Fault.DRIFTED)
 
 # %% ../../../nbs/engine/walk/careful.ipynb #e1eb89fb
-@kernel
+@separate_kernel
 def end_walk(walker: "CarefulWalker") -> None:
     """Audit the walk that is under way, if there is one, and note its fault against its row."""
     if walker.on_piece and not walker.state.fault:
@@ -121,7 +122,7 @@ def drop_left_out(state: State) -> None:
             leave(state, place)
 
 # %% ../../../nbs/engine/walk/careful.ipynb #ead22851
-@kernel
+@separate_kernel
 def begin(walker: "CarefulWalker", row: int, direction: float) -> Piece:
     """Start a walk from the prediction at a new row. Return the piece, whose `origin` is then set."""
     end_walk(walker)
@@ -134,6 +135,8 @@ def begin(walker: "CarefulWalker", row: int, direction: float) -> Piece:
         return piece
 
     load(state, walker.start)
+    if state.fault:
+        return piece
     new_rows = walker.new_rows
     own_lam = len(new_rows.lam) > 0 and differ(new_rows.lam[row], walker.start.lam)
     own_rho = len(new_rows.rho) > 0 and differ(new_rows.rho[row], walker.start.rho)
@@ -192,7 +195,7 @@ SPARE_IDLE_STEPS = 1000
 IDLE_STEPS_PER_COLUMN = 20
 
 
-@kernel
+@separate_kernel
 def next_piece(walker: "CarefulWalker", limit: float) -> bool:
     """Move on to the next piece, cut to a length of at most `limit`. Return whether there is one."""
     state = walker.state
@@ -231,7 +234,7 @@ def next_piece(walker: "CarefulWalker", limit: float) -> bool:
     return not state.fault
 
 # %% ../../../nbs/engine/walk/careful.ipynb #431bf0e4
-@kernel
+@separate_kernel
 def activate_edge_columns(walker: "CarefulWalker") -> None:
     """Let each independent column enter whose dual is on its edge from end to end. No slope changes."""
     state = walker.state
@@ -293,6 +296,7 @@ class CarefulSetup(NamedTuple):
     halt: Ints
 
 # %% ../../../nbs/engine/walk/careful.ipynb #42fc3ae2
+@separate_kernel
 def new_careful_walker(setup: CarefulSetup) -> CarefulWalker:
     """A walker that is yet to `begin`."""
     problem, start, method, new_rows, watch, halt = setup

@@ -11,6 +11,7 @@ from math import inf, sqrt
 
 from ..problem.table import TOLERANCE
 from ..runtime.kernels import kernel
+from ..runtime.linking import separate_kernel
 from ..runtime.vectors import EPSILON, add_scaled, copy, dot
 from ..solve.solver import MOST_CANCELLATION, imbalance
 from ..solve.state import State, column_size, dual_magnitude, new_row_dot, refresh
@@ -29,7 +30,7 @@ def worse(drift: float, error: float, size: float) -> float:
     return error / size if error < inf and size > 0 else inf
 
 # %% ../../../nbs/engine/walk/guard.ipynb #edd9ed29
-@kernel
+@separate_kernel
 def measure_drift(state: State) -> float:
     """The worst violation of the KKT equations and signs, as a share of its terms. Refreshes `resid`."""
     magnitude = state.magnitude

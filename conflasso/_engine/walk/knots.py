@@ -13,6 +13,7 @@ import numpy as np
 
 from ..problem.table import TOLERANCE
 from ..runtime.kernels import inline_kernel, kernel, loop_for, workspace
+from ..runtime.linking import separate_kernel
 from ..runtime.vectors import HUGE, add_scaled
 from ..solve.factor import enter, leave
 from ..solve.solver import NOBODY
@@ -127,7 +128,7 @@ def propose_joiners(state: State, slopes: Slopes, knot: Knot) -> float:
     return violation
 
 # %% ../../../nbs/engine/walk/knots.ipynb #7bb8ec2e
-@kernel
+@separate_kernel
 def find_knot(state: State, slopes: Slopes, knot: Knot, limit: float) -> float:
     """Set `knot` to the next one, or to `limit` if that is nearer. Return the violation seen on the way."""
     knot.distance = limit

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..problem.table import TOLERANCE
 from ..runtime.kernels import Floats, Ints, Matrix, inline_kernel, kernel, workspace
-from ..runtime.records import RecordList, append, as_records, new_list
+from ..runtime.linking import separate_kernel
 from conflasso._engine.runtime.vectors import (
     add_scaled,
     clear,
@@ -28,7 +28,7 @@ from conflasso._engine.runtime.vectors import (
 )
 from ..solve.faults import Fault
 from ..solve.solver import NOBODY
-from .checks import WALK, WalkEnds
+from .checks import WALK, WalkEnds, Walks
 from .guard import CLEAR
 from .piece import NEARLY, NewRows, Piece, new_piece, within_budget
 from conflasso._engine.walk.pivots import (
@@ -83,7 +83,7 @@ STILL = 64 * TOLERANCE  # of its terms: a slope from the tableau has lost more d
 MOST_TIES = 32  # flips in a row with no step; the careful walker's rule cannot cycle, and ours might
 
 
-@kernel
+@separate_kernel
 def lay_out_piece(walker: "TableauWalker", u_slope: float, limit: float) -> None:
     """After `find_rates`, fill in the piece that starts here. It has no length if it starts at a tie."""
     pivots = walker.pivots
@@ -139,7 +139,7 @@ def cross_knot(walker: "TableauWalker") -> None:
             give_up(walker, Fault.HANDED_OVER)
 
 # %% ../../../nbs/engine/walk/pivoting.ipynb #353b05d5
-@kernel
+@separate_kernel
 def walk_to_penalties(walker: "TableauWalker", own_lam: Floats) -> None:
     """Move from the training solution to the one at a row's own penalties, by walking a made-up row."""
     pivots = walker.pivots
@@ -176,7 +176,7 @@ def walk_to_penalties(walker: "TableauWalker", own_lam: Floats) -> None:
             give_up(walker, Fault.HANDED_OVER)
 
 # %% ../../../nbs/engine/walk/pivoting.ipynb #e9cf7433
-@kernel
+@separate_kernel
 def end_walk(walker: "TableauWalker") -> None:
     """Note where the walk that is under way has ended, if there is one and it needs checking."""
     piece = walker.piece
@@ -184,7 +184,8 @@ def end_walk(walker: "TableauWalker") -> None:
     if walker.needs_check and not walker.faults[piece.row]:
         if walker.on_piece:
             leave_piece(walker)
-        at = walker.walks.count
+        at = walker.n_walks
+        walker.n_walks += 1
         c = len(pivots.low)
         coef = walker.end_coef[at]
         dual = walker.end_dual[at]
@@ -194,7 +195,7 @@ def end_walk(walker: "TableauWalker") -> None:
             coef[place] = pivots.value[place]
             dual[place] = pivots.lam[place] if pivots.low[place] == 0 else -pivots.lam[place]
         copy(pivots.value[c : c + len(walker.table_slope)], walker.end_resid[at])
-        walk = append(walker.walks)
+        walk = walker.walks[at]
         walk["row"] = piece.row
         walk["new_resid"] = piece.new_resid
         walk["magnitude"] = piece.magnitude
@@ -208,14 +209,14 @@ def end_walk(walker: "TableauWalker") -> None:
 def finish(walker: "TableauWalker") -> tuple[Ints, WalkEnds]:
     """End the last walk. Return each row's fault, and the ends of the walks that need checking."""
     end_walk(walker)
-    count = walker.walks.count
-    walks = as_records(walker.walks)
+    count = walker.n_walks
+    walks = walker.walks[:count]
     return walker.faults, WalkEnds(
         walks, walker.end_coef[:count], walker.end_dual[:count], walker.end_resid[:count]
     )
 
 # %% ../../../nbs/engine/walk/pivoting.ipynb #2224ad3a
-@kernel
+@separate_kernel
 def begin(walker: "TableauWalker", row: int, direction: float) -> Piece:
     """Start a walk from the prediction at a new row. Return the piece, whose `origin` is then set."""
     end_walk(walker)
@@ -259,7 +260,7 @@ HAND_OVER_AT = 15
 NEVER_PASS = 16
 
 
-@kernel
+@separate_kernel
 def next_piece(walker: "TableauWalker", limit: float) -> bool:
     """Move on to the next piece, cut to a length of at most `limit`. Return whether there is one."""
     piece = walker.piece
@@ -310,7 +311,7 @@ def probe_slope(pivots: Pivots, place: int) -> float:
     )
 
 
-@kernel
+@separate_kernel
 def activate_edge_columns(walker: "TableauWalker") -> None:
     """Hand the row over if an independent column's dual is on its edge from end to end of the piece."""
     pivots = walker.pivots
@@ -350,7 +351,8 @@ class TableauWalker:
     ties: int  # how many columns have flipped since the last step
     energy: float  # the integral over u of the residuals' squared speed, for the check
     needs_check: bool  # false while every column is carried and none has flipped
-    walks: RecordList  # this and the next three become `WalkEnds`
+    n_walks: int  # how many have been noted for checking
+    walks: Walks  # this and the next three become `WalkEnds`
     end_coef: Matrix
     end_dual: Matrix
     end_resid: Matrix
@@ -375,6 +377,7 @@ class TableauSetup(NamedTuple):
     halt: Ints
 
 # %% ../../../nbs/engine/walk/pivoting.ipynb #e6a82fe3
+@separate_kernel
 def new_tableau_walker(setup: TableauSetup) -> TableauWalker:
     """A walker that is yet to `begin`."""
     tableau, new_rows, budget, halt = setup
@@ -407,7 +410,8 @@ def new_tableau_walker(setup: TableauSetup) -> TableauWalker:
         ties=0,
         energy=0.0,
         needs_check=False,
-        walks=new_list(WALK),
+        n_walks=0,
+        walks=np.empty(WALKS_PER_ROW * m, WALK),
         end_coef=np.empty((WALKS_PER_ROW * m, c)),
         end_dual=np.empty((WALKS_PER_ROW * m, c)),
         end_resid=np.empty((WALKS_PER_ROW * m, n)),

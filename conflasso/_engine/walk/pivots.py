@@ -14,6 +14,7 @@ import numpy as np
 
 from ..problem.columns import subtract_fit
 from ..runtime.kernels import Flags, Floats, Ints, Matrix, kernel, loop_for, workspace
+from ..runtime.linking import separate_kernel
 from conflasso._engine.runtime.vectors import (
     add_outer,
     clear,
@@ -88,7 +89,7 @@ def new_pivots(tableau: Tableau) -> Pivots:
     )
 
 # %% ../../../nbs/engine/walk/pivots.ipynb #e9f1036d
-@kernel
+@separate_kernel
 def reset(pivots: Pivots) -> None:
     """Go back to the training solution."""
     tableau = pivots.tableau
@@ -113,7 +114,7 @@ def reset(pivots: Pivots) -> None:
     pivots.n_flipped = 0
 
 # %% ../../../nbs/engine/walk/pivots.ipynb #b3c7cfc5
-@kernel
+@separate_kernel
 def aim(pivots: Pivots) -> None:
     """Set the first slopes for the row in `x`."""
     k = pivots.tableau.n_active
@@ -124,7 +125,7 @@ def aim(pivots: Pivots) -> None:
     copy_scaled(first_slope, -1.0, first_slope)
 
 # %% ../../../nbs/engine/walk/pivots.ipynb #99c628e2
-@kernel
+@separate_kernel
 def find_rates(pivots: Pivots) -> float:
     """Set the rates that hold the flipped columns' old values still. Return dt/du."""
     d = pivots.n_flipped
@@ -246,7 +247,7 @@ def set_band(pivots: Pivots, place: int, lam: float) -> None:
     pivots.high[place] = lam
 
 
-@kernel
+@separate_kernel
 def flip(pivots: Pivots, place: int) -> bool:
     """Have the column at `place`, which is on its boundary, enter or leave. Return whether that was safe."""
     at = position_of(place, pivots.flipped[: pivots.n_flipped])

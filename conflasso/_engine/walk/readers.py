@@ -17,7 +17,7 @@ from numba.extending import overload
 from ..problem.settings import Penalties
 from ..problem.table import Problem
 from ..runtime.compiling import Entry
-from ..runtime.kernels import AS_WRITTEN, Ints
+from ..runtime.kernels import AS_WRITTEN, Ints, passing_on
 from ..runtime.records import Records, join_records
 from ..runtime.workers import Workers
 from ..solve.faults import Fault
@@ -46,7 +46,7 @@ def new_walker(setup: Setup) -> Walker:
 @overload(new_walker, jit_options=AS_WRITTEN, strict=False)
 def choose_new_walker(setup: Any) -> Callable[[Any], Walker]:
     """What compiled code runs for `new_walker`, given the type of the setup."""
-    return WALKER_FOR[setup.instance_class]
+    return passing_on(WALKER_FOR[setup.instance_class])
 
 # %% ../../../nbs/engine/walk/readers.ipynb #b89983a9
 class Reader:
@@ -59,7 +59,7 @@ class Reader:
     """
 
     def __init__(self, read: Callable[[Setup, Any, Any], Reading]):
-        self.carefully = Entry(read, CarefulSetup, team="careful")
+        self.carefully = Entry(read, CarefulSetup)
         self.by_tableau = Entry(read, TableauSetup)
         self.name = read.__name__
         self.__module__ = read.__module__

@@ -12,7 +12,17 @@ import numpy as np
 from ..problem.columns import subtract_fit
 from ..problem.table import TOLERANCE
 from ..runtime.kernels import Floats, inline_kernel, kernel, workspace
-from ..runtime.vectors import add_scaled, clear, copy, copy_scaled, dot, gather, patternless
+from ..runtime.linking import separate_kernel
+from conflasso._engine.runtime.vectors import (
+    add_scaled,
+    clear,
+    copy,
+    copy_scaled,
+    dot,
+    fill_patternless,
+    gather,
+    patternless_at,
+)
 from ..solve.by_rows import solve_without_new_row
 from ..solve.factor import REGRESSIONS, solve_normal
 from ..solve.state import State, column_size, correlate, new_row_dot
@@ -47,7 +57,7 @@ def add_new_row(state: State, x: Floats) -> None:
     state.basis_version += 1  # a column that was dependent in training may not be with the new row
 
 # %% ../../../nbs/engine/walk/slopes.ipynb #1867c204
-@kernel
+@separate_kernel
 def regress(state: State, slopes: Slopes, correlations: Floats) -> None:
     """Move what the active columns can explain of the residuals' slopes into the coefficients' slopes.
 
@@ -73,7 +83,7 @@ def regress_by_rows(state: State, slopes: Slopes, correlations: Floats) -> None:
 SMALL_SLOPE = 0.01  # a smaller slope of the new residual has lost two digits to cancellation
 
 
-@kernel
+@separate_kernel
 def find_slopes(state: State, slopes: Slopes, direction: float) -> None:
     """Set the slopes of the piece that starts at the state."""
     k = state.n_active
@@ -127,9 +137,8 @@ def find_probe_slopes(state: State, probe: Slopes) -> None:
     """Set the slopes of a state whose n + 1 responses move in a patternless direction."""
     n = len(state.resid)
     k = state.n_active
-    direction = patternless(n + 1)
-    copy(direction[:n], probe.resid)
-    probe.new_resid = direction[n]
+    fill_patternless(probe.resid)
+    probe.new_resid = patternless_at(n)
     clear(probe.coef[:k])
     correlations = state.work[:k]
     for place in range(k):
