@@ -122,6 +122,7 @@ website:
               - nbs/engine/runtime/compilers.ipynb
               - nbs/engine/runtime/compiling.ipynb
               - nbs/engine/runtime/workers.ipynb
+              - nbs/engine/runtime/products.ipynb
           - section: Problem
             contents:
               - nbs/engine/problem/columns.ipynb

@@ -20,7 +20,7 @@ from .._engine.sets.intervals import SetRequest
 from .._engine.sets.ranking import Scores
 from .._engine.solve.fit import Fit, fit_rows, fit_training
 from .._engine.solve.updates import add_rows, remove_rows
-from .._engine.tuning.ladder import Ladder, build_ladder, training_criterion, tune
+from .._engine.tuning.ladder import Ladder, build_ladder, training_criterion
 from .._engine.tuning.one_rung import finders_for
 from .._engine.tuning.tuned_sets import tuned_intervals, tuned_p_values
 from .._inputs.advice import check_tails, check_units
@@ -141,7 +141,7 @@ class TunedPenalty(NamedTuple):
     def on(cls, ladder: Ladder) -> "TunedPenalty":
         """The solution that a `ladder` gives."""
         check_size(ladder)
-        return cls(tune(ladder).fit, ladder)
+        return cls(ladder.choice.fit, ladder)
 
 
 Solution = FixedPenalty | TunedPenalty
@@ -159,11 +159,11 @@ def tuned_with_advice(rows: Rows, settings: Settings) -> TunedPenalty:
     check_tunable(settings)
     ladder = build_ladder(rows, settings)
     check_size(ladder)
-    choice = tune(ladder)
+    choice = ladder.choice
 
     def criterion_with(other: Settings) -> float:
         """The least criterion of the same rows, with `other` settings."""
-        return tune(build_ladder(rows, other)).criterion
+        return build_ladder(rows, other).choice.criterion
 
     def criterion_floor() -> float:
         """No fit in any units has a lower criterion: that of least squares, were its columns free."""

@@ -22,12 +22,13 @@ from conflasso._engine.left_out.sets import (
 from ..problem.rows import Rows
 from ..runtime.kernels import Floats, Ints, Matrix
 from ..runtime.records import Records
+from ..runtime.sharing import lazy
 from ..sets.intervals import SetRequest
 from ..sets.ranking import Scores
 from ..solve.fit import Fit, fit_rows
 from ..tuning.criterion import find_arcs
 from ..tuning.envelope import choice_at
-from ..tuning.ladder import Ladder
+from ..tuning.ladder import Choice, Ladder
 from ..tuning.null_fit import NullLines, own_lines
 from ..walk.driver import UsersRows
 
@@ -106,6 +107,13 @@ class LeftOutLadder(Ladder):
             _, every_count = ranks_in(refit, scores)
             counts[at] = every_count[position] - scores.weight[position]
         return counts
+
+    @lazy
+    def choice(self) -> Choice:
+        return self.whole.choice
+
+    def predictions(self, X: Any) -> Floats:
+        return self.whole.predictions(X.copies().X)
 
     def check_range(self, X: Any) -> None:
         """A training row is never too far from the training rows."""

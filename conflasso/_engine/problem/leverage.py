@@ -48,8 +48,9 @@ class Whitener(NamedTuple):
         """Shape (m,): a bound on the leverage of each row, which must be in the span. May destroy `rows`."""
         if self.looseness > MOST_LOOSENESS:
             return self.leverage(rows)
-        rows *= self.rough
-        return self.safety * np.vecdot(rows, rows)
+        rows *= rows
+        with NO_FORK:
+            return self.safety * (rows @ self.rough**2)
 
     def for_new_rows(self, units: Units, X: Any, weight: Floats | None) -> Floats:
         """Shape (m,): a bound on the leverage of each new row, which is given in the user's units."""

@@ -12,7 +12,7 @@ __all__ = ['TOLERANCE', 'LEAST_EIGENVALUE', 'FEWEST_TALL_ROWS', 'ROWS_PER_COLUMN
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from .columns import Columns, as_columns, as_matrix
 from .rows import Rows, blocks
@@ -85,8 +85,7 @@ def summary_by_gram(units: Units, rows: Rows) -> Matrix | None:
 # %% ../../../nbs/engine/problem/table.ipynb #512a60e2
 def triangle(matrix: Floats) -> Matrix:
     """The R of a QR factorisation: a matrix with the same inner products, and no more rows than columns."""
-    _, upper = linalg.qr(matrix, mode="raw", check_finite=False)
-    return upper
+    return np.linalg.qr(matrix, mode="r")
 
 # %% ../../../nbs/engine/problem/table.ipynb #a97f169d
 def summary_by_qr(units: Units, rows: Rows) -> Matrix:

@@ -50,7 +50,11 @@ def as_records(found: RecordList) -> Records:
 # %% ../../../nbs/engine/runtime/records.ipynb #0cc9798e
 def join_records(parts: list[Records]) -> Records:
     """One array with the records of all the `parts`, of which there must be at least one."""
-    return parts[0] if len(parts) == 1 else np.concatenate(parts, dtype=parts[0].dtype)
+    if len(parts) == 1:
+        return parts[0]
+    dtype = parts[0].dtype
+    as_bytes = np.dtype((np.void, dtype.itemsize))  # NumPy would otherwise copy them field by field
+    return np.concatenate([part.astype(dtype, copy=False).view(as_bytes) for part in parts]).view(dtype)
 
 # %% ../../../nbs/engine/runtime/records.ipynb #fa2e9078
 def make_records(dtype: Any, count: int, **fields: Any) -> Records:

@@ -4,7 +4,8 @@
 
 # %% auto #0
 __all__ = ['Result', 'Job', 'SMALL_WORK', 'WAKE_EVERY', 'SHARES_PER_THREAD', 'Report', 'new_halt_flag', 'in_place',
-           'start_threads', 'wait_for', 'in_threads', 'interruptibly', 'Workers', 'InPlace', 'progress_bar']
+           'start_threads', 'wait_for', 'in_threads', 'interruptibly', 'count_workers', 'Workers', 'InPlace',
+           'progress_bar']
 
 # %% ../../../nbs/engine/runtime/workers.ipynb #2dbf753b
 import threading
@@ -92,7 +93,14 @@ def interruptibly(task: Callable[..., Result], job: Job, work: float) -> Result:
     return result
 
 # %% ../../../nbs/engine/runtime/workers.ipynb #ecc04adc
-SHARES_PER_THREAD = 3  # so that a thread with easy rows, or a core to itself, can take on more
+SHARES_PER_THREAD = 2  # so that a thread with easy rows, or a core to itself, can take on more
+
+
+def count_workers(n_jobs: int | None) -> int:
+    """How many workers `n_jobs` stands for. Counting cores is slow, so a loop over calls does this first."""
+    backend, _ = get_active_backend(prefer="threads")
+    _, configured_jobs = get_active_backend()
+    return backend.effective_n_jobs(n_jobs or configured_jobs or backend.default_n_jobs)
 
 
 class Workers:
@@ -105,12 +113,10 @@ class Workers:
 
     def __init__(self, n_jobs: int | None, work: float, compiled: bool):
         backend, _ = get_active_backend(prefer="threads")
-        _, configured_jobs = get_active_backend()
         self.remote = not getattr(backend, "uses_threads", False)
         self.return_as = "generator" if backend.supports_return_generator else "list"
         self.needs_no_thread = not self.remote and (work < SMALL_WORK or not compiled)
-        wanted = n_jobs or configured_jobs or backend.default_n_jobs
-        self.count = 1 if self.needs_no_thread else backend.effective_n_jobs(wanted)
+        self.count = 1 if self.needs_no_thread else count_workers(n_jobs)
 
     def shares(self, count: int) -> list[slice]:
         """Slices that cut `count` rows into a job for each worker, or a few for each of several threads."""

@@ -21,7 +21,7 @@ from ..problem.table import Table, working_block
 from ..problem.training import Training, prepare_training
 from ..problem.units import Units, column_statistics
 from ..runtime.kernels import Floats, Ints
-from ..runtime.sharing import lazy
+from ..runtime.sharing import NO_FORK, lazy
 from ..runtime.signals import with_one_relay
 from ..runtime.workers import in_place, interruptibly
 from .faults import ExactnessError
@@ -83,7 +83,8 @@ class Fit:
         leverage = np.empty(len(rows.y))
         for each in blocks(rows.X):
             block, response = working_block(self.table.units, rows, each)
-            resid[each] = response - np.vecdot(block, coef)
+            with NO_FORK:
+                resid[each] = response - block @ coef
             leverage[each] = self.training.whitener.bound(block)
         return KnownResiduals(resid, coef, root_leverage(leverage), 0)
 

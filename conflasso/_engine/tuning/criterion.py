@@ -17,6 +17,7 @@ from ..sets.trace import Windows
 from ..solve.fit import Fit
 from ..walk.driver import Call, UsersRows
 from ..walk.piece import Piece, distance_to_edge, less_the_piece
+from ..walk.pivoting import HAND_OVER_AT
 from ..walk.readers import Reader, Reading, Setup, new_walker
 
 # %% ../../../nbs/engine/tuning/criterion.ipynb #40f4655d
@@ -86,12 +87,13 @@ COLUMNS_PER_PIECE = 4  # of a tableau, that BLAS builds in the time of one caref
 
 def find_arcs(fit: Fit, new: UsersRows, window: Matrix, rows: Ints, n_jobs: int | None) -> Records:
     """The `ARC`s over the working windows of some `rows`, sorted by row and position."""
-    call = Call(fit, new, read_arcs, n_jobs, effort=fit.table.n)
+    call = Call(fit, new, read_arcs, n_jobs, effort=min(fit.table.n, len(fit.start.lam)))
     mixer = patternless(len(fit.start.resid))
-    n_pieces = len(rows) * (len(fit.start.active) + 2)
-    plan = call.plan(len(rows) if COLUMNS_PER_PIECE * n_pieces >= len(fit.start.lam) else 1)
+    within_reach = np.count_nonzero(np.abs(window[rows]).max(axis=1) < HAND_OVER_AT * fit.start.response_norm)
+    n_pieces = within_reach * (len(fit.start.active) + 2)
+    plan = call.plan(int(within_reach) if COLUMNS_PER_PIECE * n_pieces >= len(fit.start.lam) else 1)
     arcs, _ = call.walk(plan, mixer, Windows(np.ascontiguousarray(window)), rows)
-    return arcs[np.lexsort((arcs["high"], arcs["low"], arcs["row"]))]
+    return arcs.take(np.lexsort((arcs["high"], arcs["low"], arcs["row"])))
 
 # %% ../../../nbs/engine/tuning/criterion.ipynb #a8fd1634
 @kernel

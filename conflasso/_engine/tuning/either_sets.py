@@ -19,9 +19,9 @@ from ..runtime.vectors import EPSILON
 from ..sets.intervals import INTERVAL, SetRequest, cut_to, meets, union
 from ..sets.p_values import as_p_values
 from ..sets.ranking import OUTWARD, Scores
+from .envelope import BATCH_SIZE
 from .response_choice import SHORTEST, TwoLadders, choose_response, logs_win_at
 from conflasso._engine.tuning.tuned_sets import (
-    BATCH_SIZE,
     HORIZON,
     LARGEST_END,
     MOST_CANDIDATES,

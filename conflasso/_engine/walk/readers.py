@@ -24,7 +24,7 @@ from ..solve.faults import Fault
 from ..solve.methods import better_method, first_method, method_by_rows
 from ..solve.state import Method, Start
 from .careful import CarefulSetup, new_careful_walker
-from .checks import WalkEnds, failed_rows
+from .checks import failed_rows
 from .piece import NewRows, Walker, Watch
 from .pivoting import TableauSetup, new_tableau_walker
 from .tableau import Tableau
@@ -116,13 +116,16 @@ def without_faults(found: Records, faults: Ints) -> Answer:
     return Answer(found[faults[found["row"]] == Fault.NONE] if faults.any() else found, faults)
 
 # %% ../../../nbs/engine/walk/readers.ipynb #2868eba7
-def shared_out(read: Callable[..., Reading], question: Question, new_rows: NewRows, workers: Workers) -> Any:
-    """Each share's records, what its walker's `finish` returned, and its first row."""
+def shared_out(
+    read: Callable[..., Reading], question: Question, new_rows: NewRows, workers: Workers
+) -> Answer:
+    """The answer for all the rows, where `read` gives the records and the faults of a share of them."""
     shares = workers.shares(len(new_rows.rows))
     jobs = [(rows_of_each(new_rows, share), rows_of_each(question.per_row, share)) for share in shares]
-    for share, (found, outcome) in zip(shares, list(workers.map(read, jobs))):
+    parts, faults = zip(*workers.map(read, jobs))
+    for share, found in zip(shares, parts):
         found["row"] += share.start
-        yield found, outcome, share.start
+    return without_faults(join_records(list(parts)), np.concatenate(faults))
 
 # %% ../../../nbs/engine/walk/readers.ipynb #2c3f84b1
 def answer_by_tableau(
@@ -132,20 +135,11 @@ def answer_by_tableau(
 
     def read(some_rows: NewRows, per_row: Any, halt: Ints) -> Reading:
         setup = TableauSetup(tableau, some_rows, plan.watch.budget, halt)
-        return question.reader.by_tableau(setup, question.shared, per_row)
+        found, (faults, ends) = question.reader.by_tableau(setup, question.shared, per_row)
+        faults[failed_rows(plan.problem, plan.start, tableau, some_rows, ends)] = Fault.HANDED_OVER
+        return found, faults
 
-    parts = []
-    faults = []
-    ends = []
-    for found, (their_faults, their_ends), first_row in shared_out(read, question, new_rows, workers):
-        their_ends.walks["row"] += first_row
-        parts.append(found)
-        faults.append(their_faults)
-        ends.append(their_ends)
-    all_faults = np.concatenate(faults)
-    all_ends = ends[0] if len(ends) == 1 else WalkEnds(*map(join_records, map(list, zip(*ends))))
-    all_faults[failed_rows(plan.problem, plan.start, tableau, new_rows, all_ends)] = Fault.HANDED_OVER
-    return without_faults(join_records(parts), all_faults)
+    return shared_out(read, question, new_rows, workers)
 
 # %% ../../../nbs/engine/walk/readers.ipynb #920aa886
 def answer_again(first: Answer, rows: Ints, second: Answer) -> Answer:
@@ -164,8 +158,7 @@ def answer_carefully(
         setup = CarefulSetup(plan.problem, plan.start, method, some_rows, plan.watch, halt)
         return question.reader.carefully(setup, question.shared, per_row)
 
-    parts, faults, _ = zip(*shared_out(read, question, new_rows, workers))
-    answer = without_faults(join_records(list(parts)), np.concatenate(faults))
+    answer = shared_out(read, question, new_rows, workers)
     if not answer.faults.any():
         return answer
     first_faults = answer.faults.copy()

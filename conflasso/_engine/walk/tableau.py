@@ -15,6 +15,7 @@ import numpy as np
 from ..problem.columns import Columns, as_columns, as_dense, as_matrix
 from ..problem.table import Problem, Table, times_columns
 from ..runtime.kernels import Floats, Ints, Matrix
+from ..runtime.products import inner_products
 from ..runtime.sharing import NO_FORK
 from ..runtime.vectors import patternless
 from ..solve.state import Start
@@ -48,7 +49,7 @@ class Tableau(NamedTuple):
 # How far a dual may move per unit of u, were the table Gaussian. They are guesses, checked after each walk.
 ENTRY_SPREADS = 4.2  # standard deviations of its move, which few among thousands of columns exceed
 RESID_SHARE = 0.1  # how far the residuals stray from a straight line, as a share of their move
-ALWAYS_CARRIED = 256  # leaving out fewer columns than this, or than a fifth of them, saves too little
+ALWAYS_CARRIED = 128  # leaving out fewer columns than this, or than a fifth of them, saves too little
 WORTH_LEAVING_OUT = 1.25
 
 
@@ -76,19 +77,18 @@ def tableau_entries(carried: Matrix, n: int, factor: Matrix, rho: Floats) -> Mat
     c, r = carried.shape
     k = len(factor)
     T = np.empty((c, c + r))
-    root = np.linalg.inv(factor)
-    inverse = root @ root.T
+    with NO_FORK:
+        root = np.linalg.inv(factor)
+    inverse = inner_products(root, root)
     T[:k, :k] = inverse
-    T[k:, :k] = (carried[k:, :n] @ carried[:k, :n].T) @ -inverse
+    T[k:, :k] = inner_products(inner_products(carried[k:, :n], carried[:k, :n]), -inverse)
     T[:k, k:c] = T[k:, :k].T
-
-    np.matmul(T[:, :k], -carried[:k], out=T[:, c:])
+    inner_products(T[:, :k], -carried[:k].T, out=T[:, c:])
     T[k:, c:] -= carried[k:]
-
     leftover = T[k:, c : c + n]  # minus what the active columns leave of each inactive one
     if rho.any():
         leftover = np.hstack([leftover, T[k:, :k] * np.sqrt(rho[:k])])
-    np.negative(leftover @ leftover.T, out=T[k:, k:c])
+    np.negative(inner_products(leftover, leftover), out=T[k:, k:c])
     inactive = np.arange(k, c)
     T[inactive, inactive] -= rho[k:]
     return T
@@ -130,8 +130,8 @@ def build_tableau(
         return None
 
     rows = carried_rows(problem, watch, carried)
+    entries = tableau_entries(rows, n, start.factor, start.rho[carried])
     with NO_FORK:
-        entries = tableau_entries(rows, n, start.factor, start.rho[carried])
         probe = -(entries[:, c : c + n] @ patternless(n))
         watched_resid = watch.response - start.coef @ rows[:k, n:]
     inactive_duals = duals[carried[k:]]
