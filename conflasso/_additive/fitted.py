@@ -140,9 +140,8 @@ class FittedAdditive(NamedTuple):
     def sets(self, rows: CallRows, question: Question) -> Found:
         predictions = self.predictions(rows)
         request = as_request(rows.X, question, self.response.windows(self.recipe.rows.y, predictions))
-        if self.recipe.is_tuned:  # no single group shows how big the job is
-            first, *_ = self.response
-            first.ladder.expect(len(self.response) * len(predictions))
+        for solution in self.response:  # no single group shows how big the job is
+            solution.expect(len(self.response) * len(predictions))
         parts = [np.empty(0, INTERVAL)]
         for group, response in self.batches(rows.X, question.report):
             theirs = request.for_rows(group.rows)._replace(X=group.X)

@@ -53,6 +53,9 @@ class FixedPenalty(NamedTuple):
             return self, X
         return self.of(*on_columns(self.fit, columns), self.fit.line.coef[columns]), X[:, columns]
 
+    def expect(self, m: int) -> None:
+        """Prepare to find the sets of `m` new rows, in several calls. One penalty needs no preparing."""
+
     def explain_tails(self, rows: Ints, ends: Floats) -> Any:
         """Shape (k,): which of k intervals are there only for want of a proof. Here, none is."""
         return np.zeros(len(rows), bool)
@@ -110,6 +113,10 @@ class TunedPenalty(NamedTuple):
         if columns is None or not (window is None or within_horizon(window, self.fit.training.rows.y)):
             return self.ladder, X
         return build_ladder(*on_columns(self.fit, columns), self.ladder.depth), X[:, columns]
+
+    def expect(self, m: int) -> None:
+        """Prepare to find the sets of `m` new rows, in several calls: compile now, if they will need it."""
+        self.ladder.expect(m)
 
     def explain_tails(self, rows: Ints, ends: Floats) -> Any:
         """Shape (k,): which of k intervals lie wholly beyond the horizon. It warns if any does."""

@@ -171,7 +171,9 @@ def kind_of(column: Column) -> Kind:
         return "label"
     if len(kinds) == 1 and kinds != {"label"}:
         return kinds.pop()
-    counts = Counter(as_label(value).strip() for value in column.values if value is not None)
+    present = [value for value in column.values if value is not None]
+    as_text = str if kinds == {"label"} else as_label  # the first is much the quicker
+    counts = Counter(map(str.strip, map(as_text, present)))
     if are_dates(counts):
         return "date"
     check_labels(column.name, counts, len(column.values))

@@ -24,7 +24,9 @@ UNKNOWN_LABEL = ""  # of a row whose label was lost for want of a column; no lab
 
 def distinct_labels(labels: Any) -> Labels:
     """The labels that occur, sorted, with None last."""
-    return sorted(set(labels) - {UNKNOWN_LABEL}, key=lambda label: (label is None, label or ""))
+    distinct = set(labels) - {UNKNOWN_LABEL}
+    gap = [None] if None in distinct else []
+    return sorted(distinct - {None}) + gap
 
 
 def indicators(labels: np.ndarray, known: list[Labels]) -> Any:

@@ -64,12 +64,19 @@ DIGITS = re.compile(r"[-+]?\d+")
 
 def matching(counts: Counter[str], pattern: re.Pattern[str]) -> list[str]:
     """The distinct values that match `pattern`, if most rows do. Otherwise an empty list."""
-    found = [text for text in counts if pattern.fullmatch(text.strip())]
-    if not found:
-        return []
-    rows_matching = sum(counts[text] for text in found)
-    rows_filled = sum(count for text, count in counts.items() if not is_gap_word(text))
-    return found if rows_matching >= MOST * rows_filled else []
+    found = []
+    rows_matching = 0
+    rows_differing = 0
+    too_many = (1 - MOST) * counts.total() + 1  # whatever the rest are, so we need not read them
+    for text, count in counts.items():
+        if pattern.fullmatch(text.strip()):
+            found.append(text)
+            rows_matching += count
+        elif not is_gap_word(text):
+            rows_differing += count
+            if rows_differing > too_many:
+                return []
+    return found if rows_matching >= MOST * (rows_matching + rows_differing) else []
 
 
 def are_codes(numbers: list[str], counts: Counter[str]) -> bool:

@@ -4,7 +4,9 @@ import os
 import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -13,7 +15,7 @@ from problems import gaussian, smooth_problem
 from processes import output_of
 
 import conflasso
-from conflasso import ConformalLasso
+from conflasso import ConformalLasso, additive_model
 from conflasso._engine.runtime import cache, compiling
 from conflasso._engine.solve.solver import solve_from_guess
 
@@ -167,3 +169,26 @@ def test_a_compiler_process_that_fails_is_reported(answer):
     out, errors = answer(dies_elsewhere).communicate(timeout=400)
     assert out.strip() == "4 True"
     assert "a compiler process failed (exit status 1; MemoryError: no room)" in errors
+
+
+def test_an_entry_waits_for_the_separate_kernel_that_it_calls(answer, tmp_path):
+    """The entry's own code is in the cache, and would jump through an empty slot."""
+    source = "from ..runtime.linking import separate_kernel\n@separate_kernel\ndef inner() -> int: return 7"
+    (tmp_path / "conflasso" / "_engine" / "deep" / "callee.py").write_text(source)
+    assert [finish(answer()), finish(answer(work=0))] == [("7 True", 1), ("7 True", 0)]
+    (code,) = tmp_path.rglob("*callee_inner*.nbc")
+    code.unlink()
+    assert [finish(answer(work=0)), finish(answer())] == [("7 False", 0), ("7 True", 1)]
+
+
+@pytest.mark.parametrize("make", [partial(ConformalLasso, "gcv"), additive_model])
+def test_a_big_tuned_job_compiles_before_it_walks(make, uncompiled, monkeypatch):
+    X, y, new, _, _ = gaussian(100, 60, 3, 1.0, 400, 0.0)
+    model = make().fit(X, y)
+    monkeypatch.setattr(compiling, "BIG_WORK", 3e7)
+    monkeypatch.setattr(compiling, "compile_entries", Mock(side_effect=InterruptedError))
+    model.predict_interval(new[:1])
+    seconds = compiling.Entry.uncompiled_seconds
+    with pytest.raises(InterruptedError):
+        model.predict_interval(new)
+    assert compiling.Entry.uncompiled_seconds - seconds < 0.5

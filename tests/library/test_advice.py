@@ -13,7 +13,7 @@ from sklearn.model_selection import GroupKFold, cross_validate
 from sklearn.pipeline import make_pipeline
 
 from conflasso import ConformalLasso, ConformalPipeline, ConformalWarning, one_per_group, table_model
-from conflasso._model import solutions
+from conflasso._engine.tuning import ladder as ladders
 
 pytestmark = pytest.mark.filterwarnings("error::conflasso.ConformalWarning")
 
@@ -172,8 +172,8 @@ def test_units_draw_no_warning_by_chance(lam):
 
 
 def test_gcv_tunes_twice_only_if_units_could_hurt(monkeypatch):
-    calls, tune = [], solutions.tune
-    monkeypatch.setattr(solutions, "tune", lambda ladder: calls.append(ladder) or tune(ladder))
+    calls, tune = [], ladders.tune
+    monkeypatch.setattr(ladders, "tune", lambda ladder: calls.append(ladder) or tune(ladder))
     ConformalLasso("gcv").fit(X * [1, 10, 100], y)
     assert len(calls) == 1
     [message] = advice(lambda: ConformalLasso("gcv").fit(X * [1e-9, 10, 100], y))

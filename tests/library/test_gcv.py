@@ -87,3 +87,10 @@ def test_refusals_name_the_option():
         ConformalLasso("gcv", positive=True, penalty_factor=[0, 1]).fit(X, y)
     with pytest.raises(ValueError, match="changes along the path"):
         ConformalLasso("gcv").fit(X, y).path(X[0])
+
+
+@pytest.mark.parametrize("seed", seeds(6, 30))
+def test_repeated_columns_under_a_ridge_tie_on_every_rung(seed):
+    """Each pair enters as one, so every knot is a tie, and the higher rungs may pass the cap at theirs."""
+    X, y, (x,), _, _ = gaussian(14, 6, 2, 1.0, 1, 0.0, seed=seed)
+    assert_matches_the_rule(Problem(np.tile(X.round(), 2), y.round(), np.tile(x.round(), 2), "gcv", rho=0.5))

@@ -6,6 +6,7 @@ import pytest
 from scipy import sparse
 
 from conflasso import ConformalLasso, ExactnessError, additive_model, table_model
+from conflasso._engine.tuning import ladder as ladders
 from conflasso._model import narrowing, size_limit, solutions
 
 
@@ -76,7 +77,7 @@ def shops():
 @pytest.mark.parametrize("make", [table_model, additive_model])
 def test_too_many_labels_are_refused_before_any_rung(monkeypatch, make):
     frame, shop = shops()
-    monkeypatch.setattr(solutions, "tune", lambda ladder: pytest.fail("the limit was not foreseen"))
+    monkeypatch.setattr(ladders, "tune", lambda ladder: pytest.fail("the limit was not foreseen"))
     with pytest.raises(ExactnessError, match="Column 'shop' has 6,000 labels.*Drop that column"):
         make().fit(frame, np.random.default_rng(3).normal(size=len(shop)))
 

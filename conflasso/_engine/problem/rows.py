@@ -20,8 +20,8 @@ MOST_CHUNKS = 300  # with more, finding a row would cost more than joining them 
 
 
 def rows_at(matrix: Any, positions: Ints) -> Any:
-    """Some rows of a dense or sparse matrix. `take` copies whole rows, and so is quicker than indexing."""
-    return matrix[positions] if sparse.issparse(matrix) else matrix.take(positions, axis=0)
+    """Some rows of any kind of matrix. NumPy's `take` copies whole rows, and is quicker than indexing."""
+    return matrix.take(positions, axis=0) if isinstance(matrix, np.ndarray) else matrix[positions]
 
 
 def stack(chunks: tuple[Any, ...]) -> Any:

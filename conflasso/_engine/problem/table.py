@@ -85,7 +85,8 @@ def summary_by_gram(units: Units, rows: Rows) -> Matrix | None:
 # %% ../../../nbs/engine/problem/table.ipynb #512a60e2
 def triangle(matrix: Floats) -> Matrix:
     """The R of a QR factorisation: a matrix with the same inner products, and no more rows than columns."""
-    return np.linalg.qr(matrix, mode="r")
+    upper: Any = np.linalg.qr(matrix, mode="r")
+    return upper
 
 # %% ../../../nbs/engine/problem/table.ipynb #a97f169d
 def summary_by_qr(units: Units, rows: Rows) -> Matrix:

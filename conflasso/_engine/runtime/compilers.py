@@ -15,14 +15,13 @@ from contextlib import ExitStack
 
 from joblib import cpu_count
 
-from .cache import source_of
 from .parts import Part, compile_here
 
 # %% ../../../nbs/engine/runtime/compilers.ipynb #70b69378
 def into_batches(parts: list[Part]) -> dict[str, list[str]]:
     """The names of the `parts` by module, in the order in which they are best compiled."""
     batches: dict[str, list[str]] = {}
-    for part in sorted(parts, key=lambda part: -len(source_of(part.module))):
+    for part in sorted(parts, key=Part.engine_parts.index, reverse=True):
         batches.setdefault(part.module, []).append(part.name)
     return batches
 

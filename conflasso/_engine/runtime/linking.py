@@ -27,7 +27,7 @@ class SeparateKernel(Part):
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]):
         _, _, module = function.__module__.rpartition(".")
         super().__init__(function, f"{module}_{function.__name__}")
-        self.options = options | {"no_cfunc_wrapper": False}
+        self.options: Any = options | {"no_cfunc_wrapper": False}
         self.slot = ctypes.c_void_p()
         self.slot_name = f"conflasso_{self.name}"
         binding.add_symbol(self.slot_name, ctypes.addressof(self.slot))

@@ -78,7 +78,7 @@ def tableau_entries(carried: Matrix, n: int, factor: Matrix, rho: Floats) -> Mat
     k = len(factor)
     T = np.empty((c, c + r))
     with NO_FORK:
-        root = np.linalg.inv(factor)
+        root = np.linalg.inv(factor).astype(float)
     inverse = inner_products(root, root)
     T[:k, :k] = inverse
     T[k:, :k] = inner_products(inner_products(carried[k:, :n], carried[:k, :n]), -inverse)
