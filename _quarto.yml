@@ -336,7 +336,6 @@ website:
           - nbs/website/frames.ipynb
           - nbs/website/docstrings.ipynb
           - nbs/website/links.ipynb
-          - nbs/website/figures.ipynb
           - nbs/website/search.ipynb
           - nbs/website/smalldocs.ipynb
           - nbs/website/quarto.ipynb

@@ -3622,8 +3622,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                             'conflasso/_website/docstrings.py'),
                                                'conflasso._website.docstrings.with_properties': ( 'website/docstrings.html#with_properties',
                                                                                                   'conflasso/_website/docstrings.py')},
-            'conflasso._website.figures': { 'conflasso._website.figures.with_alternative_text': ( 'website/figures.html#with_alternative_text',
-                                                                                                  'conflasso/_website/figures.py')},
             'conflasso._website.frames': { 'conflasso._website.frames.add_players': ( 'website/frames.html#add_players',
                                                                                       'conflasso/_website/frames.py'),
                                            'conflasso._website.frames.every_value': ( 'website/frames.html#every_value',

@@ -16,7 +16,6 @@ from pathlib import Path
 from joblib import Parallel, delayed
 
 from . import quarto, smalldocs
-from .figures import with_alternative_text
 from .frames import add_players, shows_explorer
 from .links import entries_of, with_links
 
@@ -34,13 +33,13 @@ def with_explorers(folder: Path) -> list[Path]:
 
 
 def finish_pages(folder: Path) -> None:
-    """Add links and alternative text to the rendered pages of `nbs`, which are in `folder`."""
+    """Add links to the rendered pages of `nbs`, which are in `folder`."""
     pages = {path.relative_to(folder): path.read_text("utf-8") for path in sorted(folder.rglob("*.html"))}
     reference = [page for page in pages if page.parts[0] == "reference"]
     entries = [entry for page in reference for entry in entries_of(page, pages[page])]
     for page, html in pages.items():
         linked = with_links(FOLDER_LINK.sub(r'\1index.html"', html), page, entries)
-        (folder / page).write_text(with_alternative_text(linked), "utf-8")
+        (folder / page).write_text(linked, "utf-8")
 
 
 def build(checkout: Path, renderer: str, site: Path) -> None:

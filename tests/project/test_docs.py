@@ -19,6 +19,7 @@ from pages import recipes, section
 import conflasso
 from conflasso import baselines, demo, plots, textbook
 from conflasso._website.docstrings import describe, own_members
+from conflasso._website.frames import shows_explorer
 
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS = sorted((ROOT / "nbs").glob("**/[!.]*.ipynb"))
@@ -205,3 +206,5 @@ def test_notebook_is_fit_to_publish(path):
             r"^((conflasso\.)?explore_\w+\(|plt\.show)", source, re.MULTILINE
         ):
             assert any("image/png" in each.get("data", {}) for each in outputs), "run make outputs"
+        if any("image/png" in each.get("data", {}) for each in outputs) and not shows_explorer(cell):
+            assert "#| fig-alt: " in source or "#| include: false" in source, "describe the figure"

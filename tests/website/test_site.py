@@ -10,7 +10,7 @@ from html import unescape
 from urllib.parse import unquote
 
 import pytest
-from pages import ROOT, section
+from pages import ROOT, recipes, section
 from playwright.sync_api import expect
 
 from conflasso._website.build import with_explorers
@@ -227,7 +227,7 @@ def test_the_whole_menu_is_reached_by_keyboard_and_wheel(visit):
 @pytest.mark.parametrize(
     "pages",
     [
-        ["tutorial/03_*", "tutorial/10_*", "guide/trust.ipynb"],
+        ["tutorial/03_*", "tutorial/10_*", "guide/trust.ipynb", "guide/guarantees.ipynb"],
         pytest.param(["*.ipynb", "tutorial/*", "guide/*", "reference/*"], marks=pytest.mark.long),
     ],
 )
@@ -268,6 +268,12 @@ def test_a_public_name_is_a_legible_link_to_its_entry(visit):
 )
 def test_functions_link_to_their_headings(notebook, entry, site):
     assert entry in (site / "nbs" / f"{notebook}.html").read_text("utf-8").partition("<main")[2]
+
+
+def test_every_chapter_and_recipe_links_to_the_reference(site):
+    for notebook in [*CHAPTERS, *recipes()]:
+        prose = re.search("<main.*</main>", page_of(site, notebook).read_text("utf-8"), re.DOTALL)[0]
+        assert re.search(r'<a href="[./]*(nbs/)?reference/[^"]*"[^>]*><code>', prose), notebook.name
 
 
 def test_every_picture_has_alternative_text(site):
