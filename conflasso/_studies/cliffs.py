@@ -86,10 +86,10 @@ def hard_cases() -> Iterator[tuple[str, str, Callable[[], Any], Callable[[], Any
         partial(model.predict_interval, X_test),
     )
     yield (
-        "500 p-values, tall",
+        "200 p-values, tall",
         "their intervals",
-        partial(model.p_value, X_test[:500], y_test[:500]),
-        partial(model.predict_interval, X_test[:500]),
+        partial(model.p_value, X_test[:200], y_test[:200]),
+        partial(model.predict_interval, X_test[:200]),
     )
 
     def learn_and_predict() -> None:

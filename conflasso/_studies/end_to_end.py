@@ -134,16 +134,16 @@ def slowest_over_median(model: Any, X_new: Any) -> float:
     return float(max(seconds) / np.median(seconds))
 
 
-def race(case: Case, rounds: int = 3) -> Records:
+def race(case: Case, rounds: int = 5) -> Records:
     """A record for each method on one case."""
     X, X_new, y, y_new = train_test_split(*load(case.table), test_size=0.25, random_state=0)
     jobs = {method: partial(intervals, method, case, X, y, X_new) for method in ("gcv", "split", "CV+")}
     found = {method: first_run(jobs[method], y_new) for method in ("gcv", "split")}
+    if isinstance(X, pd.DataFrame) or found["split"]["seconds"] < SLOW_SPLIT:
+        found["CV+"] = first_run(jobs["CV+"], y_new)
     quick = {method: jobs[method] for method in found if found[method]["seconds"] < LONG_RUN}
     for method, seconds in time_each(quick, rounds).items():
         found[method]["seconds"] = seconds
-    if isinstance(X, pd.DataFrame) or found["split"]["seconds"] < SLOW_SPLIT:
-        found["CV+"] = first_run(jobs["CV+"], y_new)
     if case.table == "mpg" and case.route == "one-hot":
         encoder, model = case.ours.estimator_
         found["gcv"]["slowest_row"] = slowest_over_median(model, encoder.transform(X_new))
