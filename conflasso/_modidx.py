@@ -2169,6 +2169,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                      'conflasso/_inputs/options.py'),
                                            'conflasso._inputs.options.options_given': ( 'library/inputs/options.html#options_given',
                                                                                         'conflasso/_inputs/options.py'),
+                                           'conflasso._inputs.options.refuse_options': ( 'library/inputs/options.html#refuse_options',
+                                                                                         'conflasso/_inputs/options.py'),
                                            'conflasso._inputs.options.takes_options': ( 'library/inputs/options.html#takes_options',
                                                                                         'conflasso/_inputs/options.py'),
                                            'conflasso._inputs.options.with_option_help': ( 'library/inputs/options.html#with_option_help',

@@ -16,6 +16,7 @@ from ._engine.problem.rows import Rows
 from ._inputs.advice import check_unchanged
 from ._inputs.arrays import Floats, as_responses, as_sample_weight
 from ._inputs.frames import NAME_ATTRIBUTES, check_order, native, row_index
+from ._inputs.options import refuse_options
 from ._inputs.per_row import own_values
 from ._inputs.records import as_rows
 from ._model.methods import ConformalModel
@@ -186,4 +187,5 @@ def additive_model(log_response: bool | str = "auto", **params: Any) -> _Additiv
         >>> model.log_response_, model.predict_interval(frame[:3]).shape
         (True, (3, 2))
     """
+    refuse_options(params, "additive_model")
     return _AdditiveModel(log_response, **params)

@@ -17,6 +17,7 @@ from ._engine.problem.columns import as_dense
 from ._inputs.advice import check_lone_indicators
 from ._inputs.arguments import YRange, maps_names
 from ._inputs.arrays import Floats
+from ._inputs.options import refuse_options
 from ._inputs.records import as_rows
 from ._inputs.warnings import without_advice
 from ._model.size_limit import naming_labels
@@ -147,4 +148,5 @@ def table_model(**params: Any) -> ConformalPipeline:
         >>> model.predict_interval(pd.DataFrame({"town": ["Rye"], "rooms": [2]})).shape
         (1, 2)
     """
+    refuse_options(params, "table_model")
     return _TableModel(make_pipeline(TableEncoder(), ConformalLasso(**(_DEFAULTS | params))))

@@ -4,9 +4,9 @@
 
 # %% auto #0
 __all__ = ['UNREADABLE', 'FAR', 'OUTSIDE', 'GAP', 'UNSEEN', 'RESPELT', 'ZONE', 'FALSE_ALARM', 'FAR_RANGES', 'BATCH_RANGES',
-           'ABSURD_RANGES', 'TELLING_FACTOR', 'RARE', 'NEAREST', 'FEWEST_FOR_BLANK', 'Finding', 'Reference', 'Survey',
-           'range_remark', 'are_far', 'range_findings', 'gap_findings', 'unseen_findings', 'with_blank_rows',
-           'cell_findings', 'find_all']
+           'ABSURD_RANGES', 'TELLING_FACTOR', 'GAP_CODES', 'RARE', 'NEAREST', 'FEWEST_FOR_BLANK', 'Finding',
+           'Reference', 'Survey', 'range_remark', 'are_far', 'range_findings', 'gap_findings', 'unseen_findings',
+           'with_blank_rows', 'cell_findings', 'find_all']
 
 # %% ../../nbs/library/checks/findings.ipynb #2394ed9d
 from collections import Counter
@@ -104,6 +104,9 @@ def are_far(reference: Reference, column: int, values: Floats, m: int) -> Any:
     return far
 
 
+GAP_CODES = (-99.0, -999.0, -9999.0, -99999.0, -999999.0)  # -1 and -9 are too often real values
+
+
 def range_findings(survey: Survey, allowed: float, shift_is_expected: bool) -> Iterator[Finding]:
     """The findings of values outside the range. A count fails if its chance is under `allowed`."""
     reference = survey.reference
@@ -112,6 +115,7 @@ def range_findings(survey: Survey, allowed: float, shift_is_expected: bool) -> I
     width = reference.high - reference.low
     alarming_ranges = min(FAR_RANGES * m, BATCH_RANGES)
     suspects = (furthest / FAR_RANGES > width) & (width > 0)
+    suspects |= (reference.low >= 0) & (furthest >= -max(GAP_CODES))
     most = int(number[number.argmax()]) if len(number) else 0
     if not shift_is_expected and chance_of_count(most, m, reference.n, 2) < allowed:
         counts = [
@@ -121,11 +125,13 @@ def range_findings(survey: Survey, allowed: float, shift_is_expected: bool) -> I
     for column in suspects.nonzero()[0].tolist():
         values = as_dense(survey.measures[:, [column]])[:, 0]
         n_present = int(np.count_nonzero(~np.isnan(reference.values_of(column))))
-        far = are_far(reference, column, values, m)
+        is_code = np.isin(values, GAP_CODES) & (reference.low[column] >= 0)
+        far = are_far(reference, column, values, m) | is_code
         outside = ((values < reference.low[column]) | (values > reference.high[column])) & ~far
         too_many = not shift_is_expected and chance_of_count(int(outside.sum()), m, n_present, 2) < allowed
         too_many_far = chance_of_count(int(far.sum()), m, n_present, 1) < allowed
-        warns = too_many or too_many_far or bool(furthest[column] / alarming_ranges > width[column])
+        is_alarming = furthest[column] / alarming_ranges > width[column] or is_code.any()
+        warns = too_many or too_many_far or bool(is_alarming)
         for kind, chosen in ((FAR, far), (OUTSIDE, outside & too_many)):
             if chosen.any():
                 is_most_rows = 2 * number[column] > m or too_many

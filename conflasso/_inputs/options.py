@@ -4,12 +4,12 @@
 
 # %% auto #0
 __all__ = ['PARAMETERS', 'DEFAULTS', 'Method', 'Options', 'as_parameter', 'with_option_help', 'takes_options', 'options_given',
-           'is_default']
+           'is_default', 'refuse_options']
 
 # %% ../../nbs/library/inputs/options.ipynb #4c6a1c1c
 import inspect
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import wraps
 from typing import Annotated, Any, TypedDict, TypeVar, cast, get_args
 
@@ -100,3 +100,13 @@ def options_given(options: Options) -> list[str]:
 def is_default(value: Any, default: Any) -> bool:
     """Whether an option's `value`, which may be an array, says no more than its `default`."""
     return value is None or (isinstance(value, str | int | float) and value == default)
+
+# %% ../../nbs/library/inputs/options.ipynb #f28fcf6f
+def refuse_options(params: Mapping[str, Any], maker: str) -> None:
+    """Raise a TypeError, with the cure, if the `params` of the function `maker` hold an option."""
+    for name in params:
+        if name in DEFAULTS or name == "confidence":
+            raise TypeError(
+                f"{maker}() takes no {name}. Pass it with the new rows, as in "
+                f"model.predict_interval(X_new, {name}=...)."
+            )

@@ -5,7 +5,14 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from conflasso import ConformalLasso, ConformalStream, additive_model, check_rows, table_model
+from conflasso import (
+    ConformalLasso,
+    ConformalStream,
+    ConformalWarning,
+    additive_model,
+    check_rows,
+    table_model,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::conflasso.ConformalWarning")
 
@@ -86,3 +93,24 @@ def test_a_table_that_does_not_fit_is_an_error():
         check_rows(table_model(lam=1.0).fit(X, y), X.rename(columns={"age": "Age"}))
     with pytest.raises(TypeError, match="fitted conflasso model"):
         check_rows(X, X)
+
+
+@pytest.mark.parametrize("make", [table_model, additive_model, lambda: ConformalLasso(1.0)])
+def test_a_code_for_a_gap_is_found_in_a_wide_column(make):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"area": rng.uniform(1500, 16_000, 60), "balance": rng.uniform(-500, 9000, 60)})
+    model = make().fit(frame, frame.area / 100 + rng.normal(size=60))
+    new = frame[:20].assign(
+        area=[-999.0, -99.0, 1400.0, -998.0, *frame.area[4:20] + 1], balance=frame.balance + 1
+    )
+    new.loc[5, "balance"] = -999.0
+    assert check_rows(model, new).rows.tolist() == [0, 1]
+    with pytest.warns(ConformalWarning, match="'area' is far outside.*-999.*code for a missing value"):
+        model.predict_interval(new)
+
+
+@pytest.mark.parametrize("make", [table_model, additive_model])
+@pytest.mark.parametrize("name", ["strata", "scale", "confidence"])
+def test_an_option_given_to_the_model_is_sent_to_the_call(make, name):
+    with pytest.raises(TypeError, match=rf"{make.__name__}\(\) takes no {name}.*predict_interval"):
+        make(**{name: "town"})

@@ -112,7 +112,7 @@ def test_the_front_page_links_to_every_recipe():
 
 
 def test_one_page_tables_what_keeps_the_guarantee():
-    verdict = re.compile(r"\| (Kept|Guaranteed|Approximate|Lost)\b")
+    verdict = re.compile(r"\| \**(Kept|Guaranteed|Approximate|Lost)\b")
     assert [path.name for path in NOTEBOOKS if verdict.search(text_of(path))] == ["guarantees.ipynb"]
 
 

@@ -240,6 +240,12 @@ def test_what_is_too_wide_scrolls_sideways_only(pages, visit):
             assert at_width(page, width).evaluate(LAYOUT_FAULTS) == [], (notebook.name, width)
 
 
+def test_a_verdict_and_its_conditions_fit_a_phone_together(visit):
+    page = at_width(visit(ROOT / "nbs/guide/guarantees.ipynb"), 390)
+    cell = page.locator("main td", has_text="if numbers are missing").first
+    assert cell.evaluate("cell => cell.getBoundingClientRect().right <= document.documentElement.clientWidth")
+
+
 def luminance(colour):
     """The relative luminance of a CSS `rgb(…)`, as WCAG defines it."""
     channels = [int(value) / 255 for value in re.findall(r"\d+", colour)[:3]]
