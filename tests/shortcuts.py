@@ -7,6 +7,7 @@ from unittest.mock import patch
 import pandas as pd
 
 from conflasso._engine.problem import table
+from conflasso._engine.runtime import products
 from conflasso._engine.sets import intervals
 from conflasso._engine.walk import driver
 from conflasso._studies.contenders import timed
@@ -17,6 +18,7 @@ from conflasso._studies.workloads import WORKLOADS, gaussian
 WITHOUT = {
     "nothing": nullcontext(),
     "the tableau": patch.object(driver, "FEWEST_ROWS", 10**9),
+    "our own products": patch.object(products, "LARGE_PRODUCT", 0),
     "the band": patch.object(intervals, "band_views", lambda *given: []),
     "the summary and the band": patch.object(table, "is_tall", lambda *given: False),
 }
@@ -31,7 +33,7 @@ def main():
     records = []
     for name, shape in WORKLOADS.items():
         workload = gaussian(*shape[:4], min(shape[4], 1000), *shape[5:])
-        changes = list(WITHOUT)[: None if name == "tall" else 2]
+        changes = list(WITHOUT)[: None if name == "tall" else 3]
         times = in_turns({each: partial(seconds, WITHOUT[each], workload) for each in changes}, 11)
         records += [{"workload": name, "without": each, "seconds": times[each]} for each in changes]
     store("bench_shortcuts", result := pd.DataFrame(records))

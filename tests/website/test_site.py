@@ -243,7 +243,8 @@ def test_what_is_too_wide_scrolls_sideways_only(pages, visit):
 def test_a_verdict_and_its_conditions_fit_a_phone_together(visit):
     page = at_width(visit(ROOT / "nbs/guide/guarantees.ipynb"), 390)
     cell = page.locator("main td", has_text="if numbers are missing").first
-    assert cell.evaluate("cell => cell.getBoundingClientRect().right <= document.documentElement.clientWidth")
+    cell_box, text_box = cell.bounding_box(), page.locator("main").bounding_box()
+    assert cell_box["x"] + cell_box["width"] <= text_box["x"] + text_box["width"] + 1
 
 
 def luminance(colour):
