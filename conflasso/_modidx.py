@@ -872,6 +872,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                        'conflasso/_engine/runtime/signals.py'),
                                                    'conflasso._engine.runtime.signals.Relay.hold': ( 'engine/runtime/signals.html#relay.hold',
                                                                                                      'conflasso/_engine/runtime/signals.py'),
+                                                   'conflasso._engine.runtime.signals.Relay.release': ( 'engine/runtime/signals.html#relay.release',
+                                                                                                        'conflasso/_engine/runtime/signals.py'),
                                                    'conflasso._engine.runtime.signals.Relay.restore': ( 'engine/runtime/signals.html#relay.restore',
                                                                                                         'conflasso/_engine/runtime/signals.py'),
                                                    'conflasso._engine.runtime.signals.in_main_thread': ( 'engine/runtime/signals.html#in_main_thread',

@@ -53,7 +53,8 @@ def join_records(parts: list[Records]) -> Records:
     if len(parts) == 1:
         return parts[0]
     dtype = parts[0].dtype
-    as_bytes = np.dtype((np.void, dtype.itemsize))  # NumPy would otherwise copy them field by field
+    # NumPy would copy them field by field. Given any other way, this type makes it discard a Ctrl-C.
+    as_bytes = np.dtype(f"V{dtype.itemsize}")
     return np.concatenate([part.astype(dtype, copy=False).view(as_bytes) for part in parts]).view(dtype)
 
 # %% ../../../nbs/engine/runtime/records.ipynb #fa2e9078

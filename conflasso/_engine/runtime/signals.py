@@ -43,9 +43,13 @@ class Relay:
             self.holding = True
             return function(*arguments)
         finally:
-            self.holding = was_holding
-            while self.arrived and not self.holding:
-                self(*self.arrived.pop(0))
+            self.release(was_holding)
+
+    def release(self, was_holding: bool) -> None:
+        """Go back to holding or not. If not, pass on the signals that have arrived."""
+        self.holding = was_holding
+        while self.arrived and not self.holding:
+            self(*self.arrived.pop(0))
 
     def restore(self) -> None:
         """Put the real handlers back."""
@@ -54,12 +58,15 @@ class Relay:
 
     def during(self, function: Callable[..., Result], *arguments: Any) -> Result:
         """The result of the call, for the length of which the relay stands in."""
+        was_holding = self.holding
         try:
             for number in self.handlers:
                 signal.signal(number, self)
             return function(*arguments)
         finally:
-            self.hold(self.restore)
+            self.holding = True  # before any call, at which Python might run a handler that raises
+            self.restore()
+            self.release(was_holding)
 
 
 def in_main_thread() -> bool:
